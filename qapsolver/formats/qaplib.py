@@ -1,0 +1,110 @@
+"""QAPLIB's instance files: the size n, then two n x n matrices in which only the order of numbers counts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapsolver.errors import InputError
+from qapsolver.formats.output import write_atomic
+from qapsolver.formats.text import PathLike, decode, note, read_bytes, shown
+from qapsolver.instance import Instance
+from qapsolver.matrices import check_size, quote
+
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WHOLE = re.compile(r"[-+0-9\s]*")
+_PLAIN = re.compile(r"[-+0-9.eE\s]*")
+
+
+def read_qaplib(path: PathLike) -> Instance:
+    """Read a QAPLIB file. Its first matrix is the flow, and a third one, if any, the linear cost.
+
+    Raises
+    ------
+    InputError
+        If the file holds anything else, or too few or too many numbers.
+    """
+    return parse_qaplib(read_bytes(path), shown(path), Path(path).stem)
+
+
+def parse_qaplib(data: bytes, where: str, name: str) -> Instance:
+    """Read the bytes of a QAPLIB file; `where` names it in messages."""
+    lines = numbered_lines(decode(data, where))
+    number, line = next(lines, (1, ""))
+    header = parse_numbers(line, f"{where}, line {number}", "; give tables with --flow and --distance")
+    if not len(header) or header[0] < 1 or header[0] % 1:
+        raise InputError(f"{where}, line {number}: a QAPLIB file starts with its size, a whole number from 1")
+    n = int(header[0])
+    check_size(n, f"{where}, line {number}")
+    rows = {at: parse_numbers(line, f"{where}, line {at}") for at, line in lines}
+    # Up to two numbers after the size are remarks, such as the optimum. More are the matrix itself.
+    if len(header) > 3 or not rows:
+        rows = {number: header[1:], **rows}
+    values = np.concatenate(list(rows.values()))
+    needed = 2 * n * n
+    if len(values) < needed:
+        raise InputError(
+            f"{where}, line {max(rows)}: the file is cut short: it ends after {len(values):,} of the "
+            f"{needed:,} numbers that size {n} needs"
+        )
+    if len(values) == 3 * n * n:
+        note(f"{where} has a third matrix, which was read as the linear cost")
+    elif len(values) > needed:
+        first = list(rows)[int(np.argmax(np.cumsum([len(row) for row in rows.values()]) > needed))]
+        raise InputError(
+            f"{where}, line {first}: numbers are left over: size {n} needs {needed:,}, "
+            f"and the file has {len(values):,}; check the size"
+        )
+    try:
+        return Instance(*values.reshape(-1, n, n), name=name)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are neither blank nor comments, with their numbers."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            yield number, line
+
+
+def parse_numbers(line: str, place: str, hint: str = "") -> NDArray[Any]:
+    """Return a line's numbers: int64 if all are written as integers, else float64."""
+    words = line.split()
+    try:
+        if _WHOLE.fullmatch(line):
+            return np.array(words, dtype=np.int64)
+        if _PLAIN.fullmatch(line) and np.isfinite(values := np.array(words, dtype=np.float64)).all():
+            return values
+    except (ValueError, OverflowError):
+        pass
+    for word in words:
+        if not _NUMBER.fullmatch(word):
+            raise InputError(f"{place}: {quote(word)} is not a number{hint}")
+    largest = max(words, key=lambda word: abs(float(word)))
+    raise InputError(f"{place}: {quote(largest)} is too large; scale the numbers down")
+
+
+def write_qaplib(instance: Instance, path: PathLike) -> None:
+    """Write an instance as a QAPLIB file, exactly, with its linear cost as a third matrix.
+
+    Labels and coordinates have no place in this format.
+
+    Raises
+    ------
+    InputError
+        If there are fewer facilities than sites, which the format cannot say.
+    """
+    if len(instance.flow) != instance.n:
+        raise InputError(f"{shown(path)}: a QAPLIB file needs as many facilities as sites; use an .npz file")
+    blocks = [
+        "\n".join(" ".join(map(str, row.tolist())) for row in matrix)
+        for matrix in (instance.flow, instance.distance, instance.linear)
+        if matrix is not None
+    ]
+    write_atomic(path, "\n\n".join([str(instance.n), *blocks]) + "\n")

@@ -1,0 +1,137 @@
+"""The one place where files are opened and their bytes become text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import warnings
+from pathlib import Path
+
+from qapsolver.errors import InputError
+from qapsolver.matrices import quote
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 2**31
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)]
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_WEB_PAGE = re.compile(r"\s*<(!doctype|!--|\?xml|html|head|body|meta|table|script|title)", re.IGNORECASE)
+# What other alphabets look like when read as Western European: runs of accents, or signs inside words.
+_GARBLED = re.compile(r"[\xc0-\xff]{3}|[¡-©«-¯±³µ¶¸¹¼-¿×÷ƒ†‡ˆ‰‹˜™›Ÿ][^\W\d]|[^\W\d][¡-©¬¯±¶¸¹¼-¿ƒˆ‰˜Ÿ]")
+
+
+class InputWarning(UserWarning):
+    """A file was read on an assumption that its author should check."""
+
+
+def note(message: str) -> None:
+    """Tell the user of an assumption, so that it is never made in silence."""
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def shown(path: PathLike) -> str:
+    """Return a path as messages give it: as typed, unless that would not be one printable line."""
+    text = os.fspath(path)
+    return text if text.isprintable() and text else repr(text)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Read a file or a pipe whole."""
+    try:
+        file = Path(path).expanduser()
+        if file.is_char_device() or file.stat().st_size > MAX_BYTES:
+            raise InputError(f"{shown(path)}: not a data file of at most {MAX_BYTES // 2**30} GB")
+        return file.read_bytes()
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{shown(path)}: cannot be read ({cause}); check the path") from None
+
+
+def decode(data: bytes, where: str, encoding: str | None = None) -> str:
+    """Return the text of a file with plain line ends, refusing what is empty, binary or a web page."""
+    encoding = _marked_encoding(data) or encoding
+    guessed = False
+    if encoding is None:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            # Latin-1 keeps every byte, which is enough to tell that this is not text at all.
+            _check_is_text(data.decode("latin-1"), where)
+            encoding, guessed = _guess_code_page(data, where), True
+    if encoding is not None:
+        try:
+            text = data.decode(encoding)
+        except LookupError:
+            raise InputError(f"--encoding {quote(encoding)} is unknown; try cp1252 or utf-8") from None
+        except UnicodeError as error:
+            raise InputError(
+                f"{where}, byte {getattr(error, 'start', 0) + 1}: not valid {encoding}; "
+                "the file is damaged, or needs another --encoding"
+            ) from None
+    # DOS ended files with Ctrl-Z, and joined files keep their marks.
+    text = re.sub(r"\r{1,2}\n|[\r\x85\u2028\u2029]", "\n", text.rstrip("\x1a\0").replace("\ufeff", ""))
+    _check_is_text(text, where)
+    if guessed and (word := re.search(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text)):
+        note(f"{where} was read as {encoding}; if {quote(word[0])} is misspelt, set --encoding")
+    return text
+
+
+def _check_is_text(text: str, where: str) -> None:
+    if not text or text.isspace():
+        raise InputError(f"{where}: the file is empty")
+    if _WEB_PAGE.match(text):
+        raise InputError(f"{where}, line 1: this is a web page, not data; download the raw file instead")
+    if control := _BINARY.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{where}, line {line}: binary data, not text; unpack it, or save it as CSV or .xlsx"
+        )
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero that every digit has on one side.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _guess_code_page(data: bytes, where: str) -> str:
+    # The numbers say nothing of the language, and would drown the few words that do.
+    cells = dict.fromkeys(cell for cell in re.split(rb"[\t\r\n,;]", data) if not cell.isascii())
+    words = b" ".join(cells)[:10_000]
+    pages = [page for page in (*_CODE_PAGES, "gbk") if _decodes(data, page)]
+    if not pages:
+        raise InputError(
+            f"{where}: the text is in no usual encoding; name it with --encoding, or save as UTF-8"
+        )
+    if pages[0] == "cp1252" and not _GARBLED.search(words.decode("cp1252")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=pages).best()
+    return best.encoding if best else pages[0]
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
