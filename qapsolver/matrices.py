@@ -149,7 +149,8 @@ def _numeric(matrix: Matrix) -> Matrix:
                 raise InputError(f"{matrix.what}[{i}, {j}] does not fit 63 bits; scale the numbers down")
             whole = whole and isinstance(value, int | np.integer)
     elif values.dtype == np.uint64 and int(values.max()) >= 2**63:
-        raise refuse(*np.argwhere(values >= 2**63)[0], "which does not fit 63 bits; scale the numbers down")
+        i, j = np.argwhere(values >= 2**63)[0]
+        raise refuse(i, j, "which does not fit 63 bits; scale the numbers down")
     with np.errstate(over="ignore"):
         converted = values.astype(np.int64 if whole else np.float64, copy=False)
     if not whole and not np.isfinite(converted).all():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from qapsolver.errors import InputError
 from qapsolver.formats.output import write_atomic
-from qapsolver.formats.text import PathLike, decode, note, read_bytes, shown
+from qapsolver.formats.text import PathLike, decode, note, shown
 from qapsolver.instance import Instance
 from qapsolver.matrices import check_size, quote
 
@@ -21,19 +20,8 @@ _WHOLE = re.compile(r"[-+0-9\s]*")
 _PLAIN = re.compile(r"[-+0-9.eE\s]*")
 
 
-def read_qaplib(path: PathLike) -> Instance:
-    """Read a QAPLIB file. Its first matrix is the flow, and a third one, if any, the linear cost.
-
-    Raises
-    ------
-    InputError
-        If the file holds anything else, or too few or too many numbers.
-    """
-    return parse_qaplib(read_bytes(path), shown(path), Path(path).stem)
-
-
 def parse_qaplib(data: bytes, where: str, name: str) -> Instance:
-    """Read the bytes of a QAPLIB file; `where` names it in messages."""
+    """Read a QAPLIB file: its first matrix is the flow, and a third one, if any, the linear cost."""
     lines = numbered_lines(decode(data, where))
     number, line = next(lines, (1, ""))
     header = parse_numbers(line, f"{where}, line {number}", "; give tables with --flow and --distance")

@@ -26,8 +26,9 @@ _MARKS = (
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)]
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _WEB_PAGE = re.compile(r"\s*<(!doctype|!--|\?xml|html|head|body|meta|table|script|title)", re.IGNORECASE)
-# What other alphabets look like when read as Western European: runs of accents, or signs inside words.
-_GARBLED = re.compile(r"[\xc0-\xff]{3}|[¡-©«-¯±³µ¶¸¹¼-¿×÷ƒ†‡ˆ‰‹˜™›Ÿ][^\W\d]|[^\W\d][¡-©¬¯±¶¸¹¼-¿ƒˆ‰˜Ÿ]")
+# What other alphabets look like when read as Western European: runs of accents, or signs next to letters.
+_SIGN = rb"[\x83\x86-\x89\x8b\x98\x9b\x9f\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf]"
+_GARBLED = re.compile(rb"[\xc0-\xff]{3}|%b[A-Za-z\x80-\xff]|[A-Za-z\x80-\xff]%b" % (_SIGN, _SIGN))
 
 
 class InputWarning(UserWarning):
@@ -39,10 +40,14 @@ def note(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def printable(text: str) -> str:
+    """Return text as one line that cannot steer a terminal."""
+    return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in text)
+
+
 def shown(path: PathLike) -> str:
-    """Return a path as messages give it: as typed, unless that would not be one printable line."""
-    text = os.fspath(path)
-    return text if text.isprintable() and text else repr(text)
+    """Return a path as messages give it."""
+    return printable(os.fspath(path)) or "''"
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -121,7 +126,7 @@ def _guess_code_page(data: bytes, where: str) -> str:
         raise InputError(
             f"{where}: the text is in no usual encoding; name it with --encoding, or save as UTF-8"
         )
-    if pages[0] == "cp1252" and not _GARBLED.search(words.decode("cp1252")):
+    if pages[0] == "cp1252" and not _GARBLED.search(words):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -46,7 +46,7 @@ def cache_path(name: str) -> Path:
 
 
 def fill_cache(wanted: list[str]) -> None:
-    """Try the mirrors in turn until the wanted instances are cached. The others in an archive are kept too."""
+    """Try the mirrors in turn until the wanted instances are cached, with all others that come along."""
     try:
         check_writable(cache_path(wanted[0]))
     except QapError as error:

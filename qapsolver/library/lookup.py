@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from qapsolver.errors import InputError, QapError
-from qapsolver.formats import read_qaplib as read_instance
+from qapsolver.formats.problem import read_instance
 from qapsolver.formats.qaplib import parse_qaplib
 from qapsolver.formats.text import PathLike, read_bytes, shown
 from qapsolver.instance import Instance
@@ -146,6 +146,11 @@ def _check_downloadable(name: str, typed: str) -> None:
             f"{name} is not part of QAPLIB, so no mirror has it; "
             f"put {name}.dat in a folder and name that folder in QAPSOLVER_DATA"
         )
-    nearest = difflib.get_close_matches(name[:100].split(".")[0], {*names(), *_data_files()}, n=1)
+    raise unknown_name(typed)
+
+
+def unknown_name(typed: str) -> InputError:
+    """Return the error for a name that is not known, with the nearest that is."""
+    nearest = difflib.get_close_matches(typed[:100].lower().split(".")[0], {*names(), *_data_files()}, n=1)
     hint = f"did you mean {shown(nearest[0])}?" if nearest else "`qapsolver list` shows the names"
-    raise InputError(f"there is no instance or file called {quote(typed)}; {hint}")
+    return InputError(f"there is no instance or file called {quote(typed)}; {hint}")

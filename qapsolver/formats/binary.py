@@ -1,0 +1,110 @@
+"""Files that are not text: workbooks, and NumPy's .npy and .npz."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from qapsolver.errors import InputError
+from qapsolver.formats.grid import Cell, Grid, Row
+from qapsolver.formats.numbers import UNCALCULATED
+from qapsolver.formats.text import MAX_BYTES
+from qapsolver.matrices import Matrix, as_matrix, check_size
+
+_NPY, _ZIP, _OLD_EXCEL = b"\x93NUMPY", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LAST_ROW = 2**20
+
+
+def is_binary(data: bytes) -> bool:
+    """Whether the content, whatever the file is called, is one of the formats read here."""
+    return data.startswith((_NPY, _ZIP, _OLD_EXCEL))
+
+
+def read_parts(data: bytes, where: str) -> dict[str, Grid | bytes]:
+    """Return a workbook's sheets, or the unread arrays of an .npz or .npy file, by name."""
+    if data.startswith(_NPY):
+        return {"": data}
+    if data.startswith(_OLD_EXCEL):
+        raise InputError(f"{where}: an old or password-protected workbook; save it as plain .xlsx or as CSV")
+    with _damage_reported(where), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(info.file_size for info in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"{where}: unpacks to more than {MAX_BYTES // 2**30} GB")
+        names = archive.namelist()
+        if "[Content_Types].xml" in names:
+            return dict(_sheets(data, where))
+        if names and all(name.endswith(".npy") for name in names):
+            return {name.removesuffix(".npy"): archive.read(name) for name in names}
+    raise InputError(f"{where}: neither an .xlsx workbook nor an .npz file; save it as one, or as CSV")
+
+
+def read_array(data: bytes, where: str) -> Matrix:
+    """Read an .npy array. Its header is checked first, as NumPy would allocate whatever that claims."""
+    file = io.BytesIO(data)
+    with _damage_reported(where):
+        old = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        )(file)
+        check_size(max(shape, default=0), where)
+        if dtype.kind not in "biuf":
+            raise InputError(f"{where}: holds {dtype.name}, not real numbers")
+        spare = len(data) - file.tell() - math.prod(shape) * dtype.itemsize
+        if spare:
+            cause = "is cut short" if spare < 0 else "has data left over"
+            raise InputError(f"{where}: the file {cause} for an array of shape {shape}; save it again")
+        return as_matrix(np.load(io.BytesIO(data), allow_pickle=False), where)
+
+
+@contextmanager
+def _damage_reported(where: str) -> Iterator[None]:
+    try:
+        # openpyxl warns of styles and extensions, which have no bearing on the values.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        # On a damaged file, the zip, XML and NumPy parsers raise errors of every kind.
+        raise InputError(f"{where}: the file is damaged or cut short; save it again") from error
+
+
+def _sheets(data: bytes, where: str) -> Iterator[tuple[str, Grid]]:
+    from openpyxl import load_workbook
+
+    # One reading has each formula's saved result, and only the other shows that a cell is a formula.
+    books = [load_workbook(io.BytesIO(data), read_only=True, data_only=saved) for saved in (True, False)]
+    for results, formulas in zip(*(book.worksheets for book in books), strict=True):
+        if results.sheet_state != "visible":
+            continue
+        grid = Grid(f"{where}:{' '.join(results.title.split())}", [])
+        for number, (row, sources) in enumerate(zip(_rows(results), _rows(formulas), strict=True), 1):
+            if number > _LAST_ROW:
+                raise InputError(f"{grid.where}: the sheet is damaged: it has more rows than a sheet can")
+            if row and (filled := Row.of(number, map(_value, row, sources))).cells:
+                grid.rows.append(filled)
+        if grid.rows:
+            yield results.title, grid
+
+
+def _rows(sheet: Any) -> Any:
+    # Programs often state a sheet's extent wrongly, and openpyxl would stop at it.
+    sheet.reset_dimensions()
+    return sheet.iter_rows()
+
+
+def _value(cell: Any, source: Any) -> Cell:
+    value = cell.value
+    if value is None:
+        never_computed = source.data_type == "f" and cell.data_type != "str"
+        return UNCALCULATED if never_computed else ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value

@@ -1,0 +1,107 @@
+"""Numbers as people and spreadsheets write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+from qapsolver.errors import InputError
+from qapsolver.formats.text import note
+from qapsolver.matrices import quote
+
+Number = int | float
+
+MARKS = {"point": ".", "comma": ","}
+# What a workbook's cell holds if its formula has never been calculated.
+UNCALCULATED = "#UNCALCULATED!"
+
+_PLAIN = {
+    **{0xFF10 + digit: str(digit) for digit in range(10)},
+    **{0x2212: "-", 0x2013: "-", 0x2019: "'", 0xFF0C: ",", 0xFF0D: "-", 0xFF0E: "."},
+    **dict.fromkeys(map(ord, "$€£¥")),
+}
+_NO_VALUE = re.compile(r"[-+]?(nan|inf|infinity|∞)|n/?a|null|#[A-Z/0]+[!?]|#N/A", re.IGNORECASE)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two before the last group are India's way: 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands} '])(?:\d{{3}}(?P=gap))*\d{{3}}|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    whole = rf"(?P<whole>{grouped}|\d*)"
+    return re.compile(
+        rf"(?P<sign>[-+]?){whole}(?:[{decimal}](?P<part>\d*))?(?P<power>[eE][-+]?\d+)?", re.ASCII
+    )
+
+
+_PATTERNS = (_pattern(".", ","), _pattern(",", "."))
+
+
+@lru_cache(maxsize=2**16)
+def readings(text: str) -> tuple[Number | None, Number | None]:
+    """Return the text's value with a decimal point and with a decimal comma; None where it has none."""
+    text = text.translate(_PLAIN).strip()
+    # Accountants write a negative number as (5) or 5-.
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
+    if len(text) > 100 or text.endswith(","):
+        return None, None
+    point, comma = (_value(pattern.fullmatch(text)) for pattern in _PATTERNS)
+    return point, comma
+
+
+def _value(match: re.Match[str] | None) -> Number | None:
+    if match is None or not (match["whole"] or match["part"]):
+        return None
+    whole = match["sign"] + re.sub(r"\D", "", match["whole"])
+    if match["part"] is None and match["power"] is None:
+        return int(whole)
+    return float(f"{whole}.{match['part'] or 0}{match['power'] or ''}")
+
+
+def is_number(cell: str | Number) -> bool:
+    """Whether a cell stands where a number should, be it a number or a failed one such as NaN."""
+    return not isinstance(cell, str) or readings(cell) != (None, None) or bool(_NO_VALUE.fullmatch(cell))
+
+
+def read_numbers(
+    cells: Iterable[str | Number], place: Callable[[str | Number], str], delimiter: str, decimal: str | None
+) -> dict[str | Number, Number]:
+    """Return the value of each distinct cell of one table, whose cells all share one decimal mark.
+
+    The cells themselves decide the mark where they can, then `decimal`, then the file's `delimiter`.
+    """
+    both = {cell: readings(cell) if isinstance(cell, str) else (cell, cell) for cell in cells}
+    for cell, pair in both.items():
+        if cell == UNCALCULATED:
+            raise InputError(f"{place(cell)}: the formula has no result yet; open the workbook and save it")
+        if pair == (None, None):
+            raise InputError(f"{place(cell)}: {quote(cell)} is not a number")
+    with_point = next((cell for cell, (_, comma) in both.items() if comma is None), None)
+    with_comma = next((cell for cell, (point, _) in both.items() if point is None), None)
+    if with_point is not None and with_comma is not None:
+        raise InputError(
+            f"{place(with_comma)}: {quote(with_comma)} needs a decimal comma, but {quote(with_point)} in "
+            "the same table needs a decimal point; write them alike"
+        )
+    use_comma = with_comma is not None
+    unclear = next((cell for cell, (point, comma) in both.items() if point != comma), None)
+    if with_point is None and with_comma is None and unclear is not None:
+        point, comma = both[unclear]
+        if decimal is not None:
+            use_comma = decimal == "comma"
+        elif delimiter == "," and "," in str(unclear):
+            note(f"{place(unclear)}: {quote(unclear)} was read as {point}; for {comma}, set --decimal comma")
+        elif delimiter not in (",", " ") or "," in str(unclear):
+            raise InputError(
+                f"{place(unclear)}: {quote(unclear)} could be {point} or {comma}; "
+                "set --decimal point for the first, or --decimal comma for the second"
+            )
+    values = {}
+    for cell, pair in both.items():
+        value = pair[use_comma]
+        if value is None or not abs(value) < (2**63 if isinstance(value, int) else float("inf")):
+            raise InputError(f"{place(cell)}: {quote(cell)} is too large; scale the numbers down")
+        values[cell] = value
+    return values
