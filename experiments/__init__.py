@@ -1,0 +1,1 @@
+"""Repeatable experiments with qapsolver: plan them, run them anywhere, and report on their records."""
