@@ -44,15 +44,18 @@ def as_labels(labels: Iterable[object], what: str) -> Labels:
 
 def label_order(have: Labels, want: Labels, what: str, others: str) -> list[int]:
     """Return the position in `have` of each label of `want`; both must hold the same labels."""
-    position = {label: i for i, label in enumerate(have)}
-    wanted = set(want)
-    extra = [label for label in have if label not in wanted]
-    missing = [label for label in want if label not in position]
+    # Case is ignored, unless it is all that tells two labels apart.
+    distinct = all(len({label.casefold() for label in labels}) == len(labels) for labels in (have, want))
+    key = str.casefold if distinct else str.__str__
+    position = {key(label): i for i, label in enumerate(have)}
+    wanted = set(map(key, want))
+    extra = [label for label in have if key(label) not in wanted]
+    missing = [label for label in want if key(label) not in position]
     faults = [f"{quote(label)} is not among {others}" for label in extra[:1]]
     faults += [f"{quote(label)} is missing" for label in missing[:1]]
     if faults:
         raise InputError(f"{what}: {' and '.join(faults)}; use the same labels in both")
-    return [position[label] for label in want]
+    return [position[key(label)] for label in want]
 
 
 @dataclass(frozen=True)

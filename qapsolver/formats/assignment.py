@@ -30,6 +30,7 @@ class Names:
         self.kind = kind
         self.labels = labels or tuple(str(i + 1) for i in range(size))
         self._numbered = labels is None
+        # Our CSV files guard a label with an apostrophe. Where that clashes, the exact label wins.
         self._index = {clean(csv_text(label)): i for i, label in enumerate(self.labels)}
         self._index |= {clean(label): i for i, label in enumerate(self.labels)}
 

@@ -96,10 +96,12 @@ def find_table(grid: Grid) -> Table:
     edge = [cell for cell in table.left() if cell != ""]
     texts = sum(not is_number(cell) for cell in edge)
     named_above = header is not None and 2 * len(set(edge) & set(header.cells.values())) > len(edge) > 0
-    if len(columns) > 1 and (
-        2 * texts > len(edge) or named_above or (header and columns[0] not in header.cells)
-    ):
+    if len(columns) == 1:
+        return table
+    if 2 * texts > len(edge) or named_above or (header and columns[0] not in header.cells):
         table.take_stub()
+    elif header and not any(is_number(row.cells.get(columns[-1], 0)) for row in rows):
+        table.stub = columns.pop()
     return table
 
 
@@ -116,17 +118,28 @@ def _split_top(grid: Grid) -> tuple[Row | None, list[Row]]:
         len(rows),
     )
 
+    below = list(rows[start].cells) if start < len(rows) else [0]
+
     def may_be_header(row: Row) -> bool:
         texts = len(row.cells) - row.numbers
         if grid.delimiter == " ":
             return texts > row.numbers and len(row.cells) in (width - 1, width)
         # A single label needs the blank corner beside it, or it is a title.
         alone = width == 2 and 0 not in row.cells and row.width == 2
-        return (alone or row.later_texts > 0) and texts > row.numbers and len(row.cells) >= width - 2
+        # One column may go without a label: the header may lack its corner, or a row have a stray cell.
+        uncovered = sum(column not in row.cells for column in below[1:])
+        spans = len(row.cells) >= width - 2 and uncovered <= 1
+        return (alone or row.later_texts > 0) and texts > row.numbers and spans
 
     candidates = [at for at, row in enumerate(rows[: min(start, _LONGEST_TITLE)]) if may_be_header(row)]
     if candidates:
-        at = max(candidates, key=lambda at: (min(len(rows[at].cells), max(width - 1, 2)), at))
+        # Of equals the first wins, or a faulty row of data would pass for the header and be lost.
+        # In plain text the last does: there, a title falls into as many cells as it has words.
+        at = max(
+            candidates,
+            key=lambda at: sum(c > below[0] and not is_number(v) for c, v in rows[at].cells.items()),
+        )
+        at = candidates[-1] if grid.delimiter == " " else at
         # What looks like a row of numbers above the header is no title: this "header" is a faulty row.
         if not any(row.numbers > max(1, row.later_texts) for row in rows[:at]) or grid.delimiter == " ":
             return rows[at], rows[at + 1 :]
@@ -161,7 +174,9 @@ def check_widths(table: Table, triangle: bool) -> None:
         last = max(table.columns) + 1
         table.rows = [row.shifted(start, last - row.width) for row in rows]
         return
-    usual = max(table.header.cells) + 1 if table.header else sorted(widths)[len(widths) // 2]
+    usual = (
+        max(table.stub or 0, *table.header.cells) + 1 if table.header else sorted(widths)[len(widths) // 2]
+    )
     for row in rows:
         if max(row.cells) >= usual:
             raise InputError(
@@ -175,8 +190,14 @@ def check_widths(table: Table, triangle: bool) -> None:
             raise InputError(f"{grid.place(row)}: only {row.width} of {needed} cells; {cause}")
 
 
-def drop_totals(table: Table) -> None:
-    """Leave out a last row or column that is labelled as the total."""
+def drop_margins(table: Table) -> None:
+    """Leave out a last column of remarks, and a last row or column that is labelled as the total."""
+    if table.header and table.stub is not None and len(table.columns) > 2:
+        last = table.columns[-1]
+        heads_a_row = any(row.cells.get(table.stub) == table.header.cells.get(last) for row in table.rows)
+        cells = [row.cells[last] for row in table.rows if last in row.cells]
+        if cells and not heads_a_row and not any(map(is_number, cells)):
+            table.columns.pop()
     places = []
     if table.stub is not None and TOTAL.fullmatch(str(table.rows[-1].cells.get(table.stub))):
         places.append(table.grid.place(table.rows.pop(), table.stub))

@@ -69,6 +69,8 @@ def _named_columns(grid: Grid, header: Row, rows: list[Row]) -> tuple[int, int, 
     if {row.first for row in rows} & {header.cells[sources[0]], header.cells[targets[0]]}:
         return None
     others = [at for at in header.cells if at not in sources + targets]
+    if not others and len(rows[0].cells) == 2:
+        raise InputError(f"{grid.place(header)}: a list needs a third column, with the amounts")
     # A title such as "Trips from stores to lines" falls into cells too, in plain text.
     if not others or (grid.delimiter == " " and (header.width != rows[0].width or not rows[0].numbers)):
         return None

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qapsolver.errors import InputError
-from qapsolver.formats.grid import Grid
-from qapsolver.formats.layout import Table, check_widths, counts_up, drop_totals, find_table
-from qapsolver.formats.numbers import is_number
+from qapsolver.formats.grid import Grid, Row
+from qapsolver.formats.layout import Table, check_widths, counts_up, drop_margins, find_table
+from qapsolver.formats.numbers import is_number, readings
 from qapsolver.formats.text import note
 from qapsolver.matrices import Labels, Matrix, label_order, quote
 
@@ -26,7 +26,10 @@ def read_flow(grid: Grid, sites: int, decimal: str | None, labelled: bool | None
     table = _square_table(grid, "flow", labelled)
     if table.header is None and table.stub is None:
         _keep_blank_lines(table, sites, decimal)
-    return _squared(table, decimal)[0]
+    matrix = _squared(table, decimal)[0]
+    if len(matrix.values) == 1 < sites:
+        note(f"{grid.place(table.rows[0])}: the table has just one facility; is the file cut short?")
+    return matrix
 
 
 def read_distance(grid: Grid, decimal: str | None, labelled: bool | None) -> Matrix:
@@ -73,7 +76,7 @@ def read_linear(grid: Grid, flow: Matrix, distance: Matrix, decimal: str | None)
     if table.stub is None and len(table.columns) == n + 1 and are_labels(table.left(), m, flow.rows):
         table.take_stub()
     check_widths(table, triangle=False)
-    drop_totals(table)
+    drop_margins(table)
     matrix, filled = _numbers(table, decimal)
     if not filled.all():
         i, j = np.argwhere(~filled)[0]
@@ -85,6 +88,7 @@ def read_coordinates(grid: Grid, decimal: str | None, labelled: bool | None) -> 
     """Read x and y for each site, after its label if it has one."""
     table = find_table(grid)
     check_widths(table, triangle=False)
+    drop_margins(table)
     if table.header:
         _pick_axes(table)
     elif (
@@ -115,6 +119,11 @@ def _pick_axes(table: Table) -> None:
     def named(*names: str) -> list[int]:
         return [at for at in columns if set(words[at]) & set(names)]
 
+    if table.header.numbers:
+        at = next(at for at in table.columns[::-1] + columns if not is_number(table.header.cells.get(at, 0)))
+        raise InputError(
+            f"{table.grid.place(table.header, at)}: {quote(table.header.cells[at])} is not a number"
+        )
     if others := named("z", "lat", "latitude"):
         raise InputError(
             f"{table.grid.place(table.header, others[0])}: coordinates must be x and y on a plane; "
@@ -143,9 +152,9 @@ def _square_table(grid: Grid, role: str, labelled: bool | None) -> Table:
         elif len(table.columns) > 1 and _has_number_labels(table, role, labelled):
             table.take_header()
             table.take_stub()
-        elif len(table.rows) == len(table.columns) + 1 and counts_up(table.top()):
+        elif counts_up(table.top()) and _is_hollow_square(table.rows[1:], table.columns):
             table.take_header()
-        elif len(table.columns) == len(table.rows) + 1 and counts_up(table.left()):
+        elif counts_up(table.left()) and _is_hollow_square(table.rows, table.columns[1:]):
             table.take_stub()
     if table.header and table.stub is not None:
         # A line with nothing but a word that heads no column is a remark, or the name of the row labels.
@@ -155,21 +164,31 @@ def _square_table(grid: Grid, role: str, labelled: bool | None) -> Table:
         ]
         table.rows = rows or table.rows
     check_widths(table, triangle=True)
-    drop_totals(table)
+    drop_margins(table)
     return table
+
+
+def _is_hollow_square(rows: list[Row], columns: list[int]) -> bool:
+    """Whether the cells are a square with nothing on its diagonal, as a table that is cut short is not."""
+    diagonal = (str(row.cells.get(at, 0)) for row, at in zip(rows, columns, strict=True))
+    return len(rows) == len(columns) and all(0 in readings(cell) for cell in diagonal)
 
 
 def _has_number_labels(table: Table, role: str, labelled: bool | None) -> bool:
     """Whether the first row and column are labels although they are numbers."""
     (corner, *top), (_, *left) = table.top(), table.left()
+    alike = len(set(top) & set(left)) > len(top) / 2
+    place = table.grid.place(table.rows[0], table.columns[1])
     if not is_number(corner) and corner != "":
-        return len(set(top) & set(left)) > len(top) / 2
+        if alike and labelled is None and not counts_up(top):
+            note(f"{place}: {quote(top[0])} and the rest of its row were read as labels")
+        return alike
     if labelled is not None:
         return labelled
     if corner != "" or "" in top or "" in left:
         return False
     if any(at in row.cells for row, at in zip(table.rows, table.columns, strict=False)):
-        return True
+        return alike
     # The whole diagonal is blank, and a symmetric table without labels looks just like one with them.
     if len(set(top)) < len(top) or set(top) != set(left) or not all(str(cell).isdecimal() for cell in top):
         return False
@@ -179,8 +198,8 @@ def _has_number_labels(table: Table, role: str, labelled: bool | None) -> bool:
     if cells != [list(column) for column in zip(*cells, strict=True)]:
         return True
     raise InputError(
-        f"{table.grid.place(table.rows[0], table.columns[1])}: {quote(top[0])} and the rest of its row could "
-        f"be labels or {role}s; set --labels {role} if they are labels, or --labels none"
+        f"{place}: {quote(top[0])} and the rest of its row could be labels or {role}s; "
+        f"set --labels {role} if they are labels, or --labels none"
     )
 
 

@@ -28,7 +28,7 @@ _BINARY = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _WEB_PAGE = re.compile(r"\s*<(!doctype|!--|\?xml|html|head|body|meta|table|script|title)", re.IGNORECASE)
 # What other alphabets look like when read as Western European: runs of accents, or signs next to letters.
 _SIGN = rb"[\x83\x86-\x89\x8b\x98\x9b\x9f\xa1-\xa9\xac\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf]"
-_GARBLED = re.compile(rb"[\xc0-\xff]{3}|%b[A-Za-z\x80-\xff]|[A-Za-z\x80-\xff]%b" % (_SIGN, _SIGN))
+_GARBLED = re.compile(rb"[\xa1-\xff]{3}|%b[A-Za-z\x80-\xff]|[A-Za-z\x80-\xff]%b" % (_SIGN, _SIGN))
 
 
 class InputWarning(UserWarning):
@@ -74,7 +74,10 @@ def decode(data: bytes, where: str, encoding: str | None = None) -> str:
         except UnicodeDecodeError:
             # Latin-1 keeps every byte, which is enough to tell that this is not text at all.
             _check_is_text(data.decode("latin-1"), where)
-            encoding, guessed = _guess_code_page(data, where), True
+            lenient = data.decode(errors="replace")
+            # Code pages seldom form valid UTF-8 by chance, so mostly valid UTF-8 is a damaged file.
+            guessed = 4 * lenient.count("\ufffd") > len(re.findall(r"[^\x00-\x7f]", lenient))
+            encoding = _guess_code_page(data, where) if guessed else "utf-8"
     if encoding is not None:
         try:
             text = data.decode(encoding)
