@@ -1,7 +1,45 @@
-"""A fast solver for the quadratic assignment problem."""
+"""A fast solver for the quadratic assignment problem.
 
+>>> import qapsolver
+>>> qapsolver.solve(qapsolver.load("tai12a"), seed=1).cost
+224416
+"""
+
+from qapsolver import library, operators
+from qapsolver._core.kernel import simd
+from qapsolver.algorithms.memetic import Memetic
+from qapsolver.algorithms.robust_tabu import RobustTabu
+from qapsolver.algorithms.scipy_faq import ScipyFaq
+from qapsolver.algorithms.tlbo_rts import TlboRts
+from qapsolver.context import Algorithm, Context
 from qapsolver.errors import InputError, QapError
+from qapsolver.instance import Instance
+from qapsolver.library import load
+from qapsolver.progress import Progress
+from qapsolver.result import Result, chain
+from qapsolver.scipy_api import quadratic_assignment
+from qapsolver.solve import solve
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "QapError", "__version__"]
+__all__ = [
+    "Algorithm",
+    "Context",
+    "InputError",
+    "Instance",
+    "Memetic",
+    "Progress",
+    "QapError",
+    "Result",
+    "RobustTabu",
+    "ScipyFaq",
+    "TlboRts",
+    "__version__",
+    "chain",
+    "library",
+    "load",
+    "operators",
+    "quadratic_assignment",
+    "simd",
+    "solve",
+]

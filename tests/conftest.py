@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 def isolated_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QAPSOLVER_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("QAPSOLVER_MIRRORS", "")  # no test may reach the network
         yield
 
 

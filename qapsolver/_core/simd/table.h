@@ -1,0 +1,65 @@
+/* The table of swap deltas: all that the search asks of the vector code. docs/kernel.md has the method. */
+#ifndef QAP_TABLE_H
+#define QAP_TABLE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define QAP_NO_MOVE INT64_MAX /* the least delta of no pairs */
+#define QAP_PADDING 64        /* rows are padded with zeros to a multiple of this many entries */
+
+typedef enum { QAP_INT16, QAP_PACKED32, QAP_INT32, QAP_DOUBLE, QAP_INT64, QAP_ARITHMETICS } qap_arithmetic;
+
+/* cost = scale * (the sum of flow[t][i][j] * distance[t][p[i]][p[j]] over t and i < j, and of linear[p[i]][i]).
+ * One term is a pair of symmetric matrices; a second term is the first one's transpose. Shared and read-only. */
+typedef struct {
+    int n, stride, terms;
+    int64_t scale;
+    int64_t bias;                /* above every |delta| / scale */
+    const void *flow, *distance; /* [terms][n][stride] operands, with zero diagonals */
+    const void *linear;          /* [n][stride] lanes, or NULL */
+    void *panels;                /* flow again, in the order in which a product reads it */
+} qap_problem;
+
+/* One walk's table. A held pair keeps its delta but is left out of the search for the least one. */
+typedef struct {
+    const qap_problem *problem;
+    const int32_t *site; /* of each facility */
+    void *deltas;
+    void *scratch;       /* QAP_SCRATCH_ROWS rows of `stride` 8-byte entries */
+    int held_count;
+    int32_t *held_i, *held_j, *held_until, *held_at;
+    int64_t least_free, least_held; /* the least deltas, as of the last scan */
+} qap_table;
+
+#define QAP_SCRATCH_ROWS 12
+
+typedef struct {
+    /* On any assignment, with no table. */
+    void (*pack_panels)(qap_problem *);
+    int64_t (*cost)(const qap_problem *, const int32_t *site);
+    int64_t (*swap_delta)(const qap_problem *, const int32_t *site, int i, int j);
+
+    /* To build a table: clear it, add each facility's line, scan. Facilities of one `kind` are never swapped. */
+    size_t (*table_bytes)(int n);
+    void (*clear)(qap_table *, const int32_t *kind);
+    void (*add_line)(qap_table *, int facility);
+    void (*scan)(qap_table *);
+
+    /* Update and scan the table, once r and s have exchanged their entries in `site`. Pairs have i < j, r < s. */
+    void (*swap)(qap_table *, int r, int s);
+    int64_t (*delta)(const qap_table *, int i, int j);
+    void (*find_least_free)(const qap_table *, int *i, int *j);
+    void (*hold)(qap_table *, int i, int j, int32_t until);
+    /* Free the pairs that include r or s, and those held until `now` at the latest. */
+    void (*release)(qap_table *, int r, int s, int32_t now);
+
+    /* On a row of n time stamps, padded with INT32_MAX. */
+    int32_t (*least_stamp)(const int32_t *stamps, int n);
+    int (*find_stamps_below)(const int32_t *stamps, int n, int32_t limit, int32_t *found);
+} qap_passes;
+
+/* The passes for "avx512", "avx2" or "portable"; NULL if this processor cannot run them. */
+const qap_passes *qap_select(const char *instruction_set, int arithmetic);
+
+#endif

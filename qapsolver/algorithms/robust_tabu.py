@@ -1,0 +1,189 @@
+"""Robust tabu search (Algorithm 2): its parameters, and walks on several threads. The loop is _core/walk.pyx."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qapsolver._core.kernel import kernel_of, stream
+from qapsolver._core.operators import Operators
+from qapsolver._core.walk import Walk
+from qapsolver.algorithms import formula
+from qapsolver.algorithms.formula import Count
+from qapsolver.algorithms.threads import Crew
+from qapsolver.context import Context
+from qapsolver.errors import InputError
+from qapsolver.instance import Instance
+from qapsolver.result import Cost, Result, chain
+
+# Time stamps have 32 bits.
+_MAX_TENURE = 10_000_000
+_MAX_ASPIRATION = 500_000_000
+
+# A walk that ends after F failures in a row makes about this many times F moves.
+_MOVES_PER_FAILURE = 1.5
+
+
+@dataclass(frozen=True)
+class RobustTabu:
+    """Taillard's robust tabu search. The defaults are the paper's configuration 1.
+
+    Every count is an int or a formula in the instance's size n, such as ``"2000n"``.
+
+    Parameters
+    ----------
+    iterations
+        Stop after this many iterations.
+    failures
+        Stop after this many iterations in a row with no new best. With neither limit it is ``"2000n"``.
+    tenure
+        The range from which to draw how long a facility may not return to a site.
+    aspiration
+        A move is forced if it puts a facility where it has not been for this long. None turns that off.
+    """
+
+    name: ClassVar[str] = "rts"
+
+    iterations: Count | None = None
+    failures: Count | None = None
+    tenure: tuple[Count, Count] = ("9n/10", "11n/10")
+    aspiration: Count | None = "2n^2"
+
+    def __post_init__(self) -> None:
+        if self.iterations is None and self.failures is None:
+            object.__setattr__(self, "failures", "2000n")
+        for name, most in (("iterations", 2**62), ("failures", 2**62), ("aspiration", _MAX_ASPIRATION)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, formula.checked(name, getattr(self, name), most))
+        if isinstance(self.tenure, str) or not hasattr(self.tenure, "__len__") or len(self.tenure) != 2:
+            raise InputError(f"tenure must be a lower and an upper limit, like [90, 110], not {self.tenure!r}")
+        low, high = (formula.checked("tenure", limit, _MAX_TENURE) for limit in self.tenure)
+        object.__setattr__(self, "tenure", (low, high))
+        if all(formula.evaluate("tenure", low, n) > formula.evaluate("tenure", high, n) for n in (20, 10_000)):
+            if isinstance(low, str) == isinstance(high, str):
+                raise InputError(f"the tenure range [{low}, {high}] is upside down; put the lower limit first")
+
+    def resolve(self, n: int) -> RobustTabu:
+        """Return these parameters for size n, with numbers in place of formulas."""
+
+        def number(name: str, count: Count | None) -> int | None:
+            return None if count is None else formula.evaluate(name, count, n)
+
+        low, high = (formula.evaluate("tenure", limit, n) for limit in self.tenure)
+        return RobustTabu(
+            number("iterations", self.iterations),
+            number("failures", self.failures),
+            (low, high),
+            number("aspiration", self.aspiration),
+        )
+
+    def expected_moves(self, n: int) -> int:
+        """Return an estimate of the moves of one search."""
+        rules = self.resolve(n)
+        limits = [(rules.iterations, 1), (rules.failures, _MOVES_PER_FAILURE)]
+        return min(int(int(limit) * factor) for limit, factor in limits if limit is not None)
+
+    def search(self, instance: Instance, context: Context) -> Result:
+        """Walk once, from the starting assignment or a random one."""
+        start = context.initial
+        if start is None:
+            problem = kernel_of(instance).problem
+            start = Operators(problem, stream(context.seed, "start")).random_permutation().astype(np.int64)
+        return chain(walks(self, instance, [start], context))
+
+    def improve(
+        self,
+        instance: Instance,
+        permutation: ArrayLike,
+        rng: np.random.Generator,
+        context: Context | None = None,
+    ) -> Result:
+        """Walk from a permutation: a building block for other algorithms.
+
+        With `context`, the walk also ends at its target and its time limit, or on an interrupt.
+        """
+        instance.cost(permutation)
+        seed = int(rng.integers(2**63))
+        own = Context(instance, seed)
+        if context is not None:
+            limits = {"target": context.target, "time_limit": context.remaining()}
+            own = Context(instance, seed, stop=lambda: context.stopped_by() == "interrupt", **limits)
+        result = chain(walks(self, instance, [np.asarray(permutation)], own))
+        return replace(result, cost=instance.cost(result.permutation), seed=seed)
+
+
+def walks(
+    tabu: RobustTabu, instance: Instance, starts: Sequence[NDArray[np.integer]], context: Context
+) -> list[Result]:
+    """Walk from each start, on the context's threads, with the results that one thread would give.
+
+    So a walk that reaches the target ends those after it, but not those before it.
+    """
+    kernel = kernel_of(instance)
+    rules = tabu.resolve(instance.n)
+    tenure = int(rules.tenure[0]), int(rules.tenure[1])
+    expected = max(1, rules.expected_moves(instance.n))
+    results: dict[int, Result] = {}
+    reached: list[int] = []
+    moves = [0] * len(starts)
+    shares = [0.0] * len(starts)
+    best: list[Cost] = [np.inf] * len(starts)
+    queue = iter(range(len(starts)))
+
+    def poll(k: int) -> Callable[[Walk], bool]:
+        def must_stop(walk: Walk) -> bool:
+            moves[k], best[k] = walk.moves, kernel.cost(walk.best)
+            shares[k] = min(walk.moves / expected, 0.99)
+            context.show(min(best), sum(moves), sum(shares) / len(shares))
+            return is_needless(k)
+
+        return must_stop
+
+    def is_needless(k: int) -> bool:
+        return crew.failed or any(first < k for first in reached) or context.should_stop()
+
+    def work(_: int) -> None:
+        walk = Walk(kernel.problem, tenure[1])
+        for k in queue:
+            if k > 0 and is_needless(k):
+                skipped.append(k)
+                return
+            started, cpu_started = time.monotonic(), time.thread_time()
+            walk.watch(poll(k), context.remaining())
+            outcome = walk.run(
+                np.ascontiguousarray(starts[k], np.int32),
+                stream(context.seed, "walk", k),
+                iterations=None if rules.iterations is None else int(rules.iterations),
+                failures=None if rules.failures is None else int(rules.failures),
+                tenure=tenure,
+                aspiration=None if rules.aspiration is None else int(rules.aspiration),
+                target=kernel.score(context.target),
+            )
+            cpu_seconds = time.thread_time() - cpu_started
+            if outcome == "target":
+                reached.append(k)
+            moves[k], best[k], shares[k] = walk.moves, kernel.cost(walk.best), 1.0
+            # Moves take equal times, which spares the loop a clock.
+            pace = cpu_seconds / max(walk.moves, 1)
+            results[k] = Result(
+                best[k],
+                walk.best_permutation.astype(np.int64),
+                walk.moves,
+                time.monotonic() - started,
+                cpu_seconds,
+                [(made, made * pace, kernel.cost(score)) for made, score in walk.trace],
+                context.cut_short_by() if outcome == "stopped" else outcome,
+            )
+
+    skipped: list[int] = []
+    with Crew(min(context.workers, len(starts))) as crew:
+        crew.run(work)
+    ordered = [results[k] for k in sorted(results)]
+    if skipped and not reached:
+        ordered[-1] = replace(ordered[-1], stopped_by=context.cut_short_by())
+    return ordered

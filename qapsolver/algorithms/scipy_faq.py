@@ -1,0 +1,48 @@
+"""SciPy's solver as a plug-in. It uses only the public protocol, so it also serves as the example of one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapsolver.checks import whole
+from qapsolver.context import Context
+from qapsolver.instance import Instance
+
+_DEFAULT_RESTARTS = 100
+
+
+@dataclass(frozen=True)
+class ScipyFaq:
+    """`scipy.optimize.quadratic_assignment` (the FAQ method), from one random start after another.
+
+    FAQ knows no linear term: it is left out of the search, and counted when the starts are compared.
+
+    Parameters
+    ----------
+    restarts
+        How many starts. By default 100, or as many as a time limit allows.
+    """
+
+    name: ClassVar[str] = "scipy"
+
+    restarts: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.restarts is not None:
+            object.__setattr__(self, "restarts", whole("restarts", self.restarts, least=1))
+
+    def search(self, instance: Instance, context: Context) -> NDArray[np.int64]:
+        """Restart until the count or the time is used up."""
+        from scipy.optimize import quadratic_assignment
+
+        flow, distance = instance.flow.astype(float), instance.distance.astype(float)
+        options = {"P0": "randomized", "rng": context.rng}
+        for _ in range(self.restarts or (_DEFAULT_RESTARTS if context.time_limit is None else 2**62)):
+            context.report(quadratic_assignment(flow, distance, options=options).col_ind)
+            if context.should_stop():
+                break
+        return context.result().permutation

@@ -1,0 +1,170 @@
+"""TLBO-RTS: Algorithms 3 and 4 of Dokeroglu (2015). The line numbers in comments are Algorithm 3's."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapsolver._core.kernel import kernel_of, stream
+from qapsolver._core.operators import Operators
+from qapsolver.algorithms.robust_tabu import RobustTabu, walks
+from qapsolver.checks import real, whole
+from qapsolver.context import Context
+from qapsolver.errors import InputError
+from qapsolver.instance import Instance
+from qapsolver.operators import NAMES, recombiner
+from qapsolver.result import Point, Result, StoppedBy, chain, thin
+
+_STAGNANT_GENERATIONS = 3
+
+
+@dataclass(frozen=True)
+class TlboRts:
+    """Teaching-learning-based optimisation, then robust tabu search on every learner.
+
+    The defaults are the paper's setting 1.
+
+    Parameters
+    ----------
+    population
+        The number of learners.
+    generations
+        Of the TLBO phase. With 0, tabu search starts from random permutations.
+    operator
+        How a learner learns: ``"obx"``, ``"spx"`` or ``"cohx"``.
+    tabu
+        The second phase. None leaves it out.
+    mutation
+        The probability that a new learner gets one random swap.
+    """
+
+    name: ClassVar[str] = "tlbo-rts"
+
+    population: int = 20
+    generations: int = 100
+    operator: str = "obx"
+    tabu: RobustTabu | None = field(default_factory=RobustTabu)
+    mutation: float = 0.01
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "population", whole("population", self.population, least=2, most=1_000_000))
+        object.__setattr__(self, "generations", whole("generations", self.generations))
+        object.__setattr__(self, "mutation", float(real("mutation", self.mutation, 0, 1)))
+        if str(self.operator).lower() not in NAMES:
+            raise InputError(f"operator must be one of {', '.join(NAMES)}, not {self.operator!r}")
+        object.__setattr__(self, "operator", self.operator.lower())
+        if self.tabu is not None and not isinstance(self.tabu, RobustTabu):
+            raise InputError(f"tabu must be a RobustTabu or None, not {self.tabu!r}")
+
+    def resolve(self, n: int) -> TlboRts:
+        """Return these parameters for size n, with numbers in place of formulas."""
+        return replace(self, tabu=None if self.tabu is None else self.tabu.resolve(n))
+
+    def expected_moves(self, n: int) -> int:
+        """Return an estimate of the tabu moves of one search."""
+        return 0 if self.tabu is None else self.population * self.tabu.expected_moves(n)
+
+    def search(self, instance: Instance, context: Context) -> Result:
+        """Algorithm 3."""
+        self.resolve(instance.n)  # a bad formula fails before the search, not half way
+        classroom = _Classroom(self, instance, context)  # lines 4-7
+        taught = classroom.study()  # lines 8-23
+        if self.tabu is None or taught.stopped_by != "budget":
+            return taught
+        starts = [learner.permutation for learner in classroom.learners]
+        improved = walks(self.tabu, instance, starts, context)  # lines 24-25
+        return replace(chain([taught, *improved]), history=taught.history)  # line 26
+
+
+class _Learner(NamedTuple):
+    score: int
+    permutation: NDArray[np.int32]
+
+
+class _Classroom:
+    """The TLBO phase."""
+
+    def __init__(self, parameters: TlboRts, instance: Instance, context: Context) -> None:
+        self.cpu_started = time.thread_time()
+        self.parameters, self.context = parameters, context
+        self.kernel = kernel_of(instance)
+        self.operators = Operators(self.kernel.problem, stream(context.seed, "tlbo"))
+        self.recombine = recombiner(parameters.operator, instance, self.operators)
+        first = self.operators.random_permutation() if context.initial is None else context.initial
+        self.learners = [self.evaluated(first.astype(np.int32))]
+        while len(self.learners) < parameters.population and not context.should_stop():
+            self.learners.append(self.evaluated(self.operators.random_permutation()))
+
+    def study(self) -> Result:
+        target = self.kernel.score(self.context.target)
+        history = [self.learners[self.teacher()].score]
+        trace: list[Point] = [(0, 0.0, self.kernel.cost(history[0]))]
+        stagnant = 0
+        for _ in range(self.parameters.generations):  # line 8
+            if history[-1] <= target or self.context.should_stop():
+                break
+            teacher = self.learners[self.teacher()]  # line 10
+            for i in range(len(self.learners)):  # lines 11-14
+                self.learn(i, teacher)
+            self.replace_duplicates()  # line 15
+            best = self.teacher()
+            for i in range(len(self.learners)):  # lines 17-21
+                self.learn(i, self.learners[self.classmate(i, best)])
+            self.replace_duplicates()  # line 22
+            stagnant = 0 if self.learners[self.teacher()].score < teacher.score else stagnant + 1
+            if stagnant == _STAGNANT_GENERATIONS:
+                self.prevent_stagnation(self.teacher())  # line 23
+                stagnant = 0
+            history.append(self.learners[self.teacher()].score)
+            self.context.show(self.kernel.cost(history[-1]), 0)
+
+        costs = tuple(map(self.kernel.cost, history))
+        cpu_seconds = time.thread_time() - self.cpu_started
+        # The phase makes no tabu moves, so on a trace's scale it is a single step.
+        trace.append((0, cpu_seconds, costs[-1]))
+        stopped_by: StoppedBy = "target" if history[-1] <= target else self.context.stopped_by()
+        permutation = self.learners[self.teacher()].permutation.astype(np.int64)
+        return Result(costs[-1], permutation, 0, 0.0, cpu_seconds, thin(trace), stopped_by, history=costs)
+
+    def evaluated(self, permutation: NDArray[np.int32]) -> _Learner:
+        return _Learner(self.kernel.problem.cost(permutation), permutation)
+
+    def teacher(self) -> int:
+        return min(range(len(self.learners)), key=lambda i: self.learners[i].score)
+
+    def classmate(self, learner: int, teacher: int) -> int:
+        """Anyone but the learner and the teacher; in a class of two, the other one."""
+        while True:
+            i = self.operators.below(len(self.learners))
+            if i != learner and (i != teacher or len(self.learners) == 2):
+                return i
+
+    def learn(self, i: int, source: _Learner) -> None:
+        if self.kernel.problem.n > 200 and self.context.should_stop():
+            return  # at this size one generation could overrun a time limit
+        child = self.recombine(source.permutation, self.learners[i].permutation)
+        self.operators.mutate(child, self.parameters.mutation)
+        taught = self.evaluated(child)
+        if taught.score < self.learners[i].score:
+            self.learners[i] = taught
+
+    def replace_duplicates(self) -> None:
+        seen = set()
+        for i, learner in enumerate(self.learners):
+            key = learner.permutation.tobytes()
+            if key in seen:
+                self.learners[i] = self.evaluated(self.operators.random_permutation())
+            seen.add(key)
+
+    def prevent_stagnation(self, teacher: int) -> None:
+        """Algorithm 4: one sweep over all pairs of sites, keeping each swap that helps."""
+        permutation = self.learners[teacher].permutation.copy()
+        for site in range(len(permutation) - 1):
+            if self.context.should_stop():
+                break
+            self.operators.try_swaps(permutation, site)
+        self.learners[teacher] = self.evaluated(permutation)

@@ -1,0 +1,132 @@
+"""What an algorithm is, and what it is given."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qapsolver.errors import QapError
+from qapsolver.instance import Instance
+from qapsolver.progress import Listener, Progress
+from qapsolver.result import Cost, Point, Result, StoppedBy, thin
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+
+
+class Algorithm(Protocol):
+    """Anything with this method can be passed to `solve`, and named in an experiment."""
+
+    def search(self, instance: Instance, context: Context) -> ArrayLike | Result:
+        """Return a permutation of low cost, or a whole `Result`.
+
+        The instance is square and is to be minimised: `solve` has rewritten any constraints away.
+        """
+
+
+class Context:
+    """One search's seed, limits and progress. `solve` builds it.
+
+    Attributes
+    ----------
+    seed
+        A non-negative integer, from which all random choices should follow.
+    target
+        A cost that is good enough, or None.
+    initial
+        A permutation to start from, or None.
+    workers
+        How many threads the search may use.
+    time_limit
+        The seconds that the whole search may take, or None.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        seed: int,
+        *,
+        target: Cost | None = None,
+        initial: NDArray[np.int64] | None = None,
+        workers: int = 1,
+        time_limit: float | None = None,
+        started: float | None = None,
+        stop: Callable[[], object] | None = None,
+        listener: Listener | None = None,
+    ) -> None:
+        self.seed, self.target, self.initial = seed, target, initial
+        self.workers, self.time_limit = workers, time_limit
+        self._instance, self._stop, self._listener = instance, stop, listener
+        self._started = time.monotonic() if started is None else started
+        self._cpu_started = time.process_time()
+        self._next_report = self._started
+        self._interrupted = False
+        self._best: NDArray[np.int64] | None = None
+        self._trace: list[Point] = []
+        self._iterations = 0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """A generator seeded with `seed`."""
+        return np.random.default_rng(self.seed)
+
+    def remaining(self) -> float | None:
+        """Return the seconds left, or None if there is no time limit."""
+        if self.time_limit is None:
+            return None
+        return max(0.0, self._started + self.time_limit - time.monotonic())
+
+    def should_stop(self) -> bool:
+        """Return whether the time is up, the user has interrupted, or a reported cost reached the target."""
+        return self.stopped_by() != "budget"
+
+    def stopped_by(self) -> StoppedBy:
+        """Return what a search that ended now was stopped by."""
+        if self._trace and self.target is not None and self._trace[-1][2] <= self.target:
+            return "target"
+        if self._interrupted or (self._stop is not None and self._stop()):
+            self._interrupted = True
+            return "interrupt"
+        return "time_limit" if self.remaining() == 0 else "budget"
+
+    def cut_short_by(self) -> StoppedBy:
+        """Return the reason for a search that did end early, by a clock of its own or this one."""
+        reason = self.stopped_by()
+        return "time_limit" if reason == "budget" else reason
+
+    def report(self, permutation: ArrayLike, iterations: int = 0) -> None:
+        """Offer a solution, found after this many moves in all. The best one offered is never lost."""
+        cost = self._instance.cost(permutation)
+        self._iterations = max(self._iterations, int(iterations))
+        if not self._trace or cost < self._trace[-1][2]:
+            self._best = np.array(permutation, np.int64)
+            self._trace.append((self._iterations, time.process_time() - self._cpu_started, cost))
+        self.show(self._trace[-1][2], self._iterations)
+
+    def show(self, cost: Cost, iterations: int, fraction: float | None = None) -> None:
+        """Update the progress display alone; `fraction` is the share of the budget that is spent."""
+        now = time.monotonic()
+        if self._listener is None or now < self._next_report:
+            return
+        self._next_report = now + _SECONDS_BETWEEN_REPORTS
+        seconds = now - self._started
+        if self.time_limit:
+            fraction = max(fraction or 0.0, seconds / self.time_limit)
+        self._listener(Progress(cost, iterations, seconds, fraction and min(fraction, 1.0)))
+
+    def result(self) -> Result:
+        """Return the best reported solution."""
+        if self._best is None:
+            raise QapError("no solution has been reported yet")
+        return Result(
+            self._trace[-1][2],
+            self._best,
+            self._iterations,
+            cpu_seconds=time.process_time() - self._cpu_started,
+            trace=thin(self._trace),
+            stopped_by=self.stopped_by(),
+        )

@@ -1,0 +1,59 @@
+"""Progress reports, and their display on stderr."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A search so far: its best cost, its moves, its wall time, and the share done if that is known."""
+
+    cost: int | float
+    iterations: int
+    seconds: float
+    fraction: float | None
+
+    def __str__(self) -> str:
+        cost = f"{self.cost:.10g}" if isinstance(self.cost, float) else self.cost
+        text = f"best {cost} after {self.iterations:,} moves, {self.seconds:.0f} s"
+        if self.fraction:
+            text += f", about {self.seconds * (1 - self.fraction) / self.fraction:.0f} s left"
+        return text
+
+
+Listener = Callable[[Progress], object]
+
+
+@contextmanager
+def listener(progress: bool | Listener) -> Iterator[Listener | None]:
+    """Turn `solve`'s argument into a callback: a bar in a terminal, and plain lines elsewhere."""
+    if callable(progress):
+        yield progress
+    elif not progress:
+        yield None
+    elif sys.stderr.isatty():
+        from rich import console
+        from rich import progress as bars
+
+        columns = bars.BarColumn(20), bars.TextColumn("{task.description}")
+        with bars.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("starting", total=None)
+            yield lambda now: bar.update(
+                task, description=str(now), completed=now.fraction, total=now.fraction and 1.0
+            )
+    else:
+        due = 1.0
+
+        def write_line(now: Progress) -> None:
+            nonlocal due
+            if now.seconds >= due:
+                due = now.seconds + _SECONDS_BETWEEN_LINES
+                print(now, file=sys.stderr, flush=True)
+
+        yield write_line
