@@ -1,0 +1,45 @@
+# Every key can be given on the command line as key=value. `--help` prints this file.
+defaults:
+  - _self_
+  - rts: "1"              # a tabu configuration of the paper's Table 2
+  - setting: "1"          # a setting of its Table 1: +setting=1 to 5
+  - algorithm: tlbo-rts   # or rts, default, scipy, or your own module.Class
+  - table: null           # +table=3 to 13: the runs behind one of its tables
+  - figure: null          # +figure=6 to 9
+  - experiment: null      # +experiment=paper: every table and figure
+
+# What to solve
+instance: null      # a name in any case, a path, a pattern ('sko*') or a list
+flow: null          # or your own tables: these keys are the options of `qapsolver solve`
+distance: null
+linear: null
+coordinates: null
+metric: null
+decimal: null
+delimiter: null
+encoding: null
+labels: null
+name: null
+
+# How to search. The setting adds population, generations and islands,
+# and the tabu configuration adds failures, tenure and aspiration.
+operator: obx       # obx, spx or cohx
+mutation: 0.01
+tabu: true          # false: the TLBO phase alone
+iterations: null    # a fixed number of moves, in place of failures
+all_moves: false    # true: failures counts every move, not only those since the last new best
+time_limit: null    # seconds for each island
+stop_at: none       # none, optimum, bks (the best known value) or a cost
+runs: 1
+seed: 0
+
+# Where to run
+backend: local      # local, mpi or slurm
+workers: null       # cores of the local backend; all of them by default
+out: results/local
+dry_run: false      # true: print the plan and its cost, and run nothing
+wait: false         # true: follow the SLURM jobs to their end
+reference: null     # best known values in the closing table: current, or paper (the default for its tables)
+
+# Tables and figures fill this in: each part holds keys as above, and `vary` lists values to run in turn.
+parts: {}

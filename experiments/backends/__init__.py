@@ -1,0 +1,1 @@
+"""Where islands execute. A backend never changes a result."""

@@ -1,0 +1,160 @@
+"""Workers, which run one island at a time, and the loop that keeps them busy."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection, Pipe
+from typing import Protocol
+
+from experiments.islands import Failure, Island, Outcome, Update, search
+from experiments.schedule import Schedule
+
+Message = Update | Outcome
+# What workers have to say, each message with the number of its worker.
+Inbox = queue.SimpleQueue[tuple[int, Message]]
+
+
+class Worker(Protocol):
+    """Answers each `start` with any number of updates and then exactly one outcome."""
+
+    def start(self, island: Island) -> None: ...
+
+    def cancel(self) -> None: ...
+
+
+class LocalWorker:
+    """Runs islands on this machine: in a thread, or in a child process that lives until `close`.
+
+    A plug-in always gets the process, so that even a segmentation fault fails only its own run.
+    """
+
+    def __init__(self, send: Callable[[Message], None], use_process: bool) -> None:
+        self._send = send
+        self._use_process = use_process
+        self._cancelled = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._is_plugin = False
+
+    def start(self, island: Island) -> None:
+        """Start an island."""
+        self._cancelled.clear()
+        self._is_plugin = island.run.cell.is_plugin
+        if self._use_process or self._is_plugin:
+            if self._child and self._child[0].poll() is not None:
+                self._end_child()
+            self._child = self._child or _spawn()
+            self._thread = threading.Thread(target=self._relay, args=(island, *self._child), daemon=True)
+        else:
+            self._thread = threading.Thread(target=self._search, args=(island,), daemon=True)
+        self._thread.start()
+
+    def cancel(self) -> None:
+        """Make the running island end soon."""
+        self._cancelled.set()
+        if self._child and self._is_plugin:  # it may never ask whether to stop
+            self._child[0].kill()
+            self._child[0].wait()
+
+    def close(self) -> None:
+        """Stop whatever runs, and wait until it has."""
+        self._cancelled.set()
+        if self._child:
+            self._child[0].kill()
+        if self._thread:
+            self._thread.join()
+        self._end_child()
+
+    def _end_child(self) -> None:
+        if self._child:
+            self._child[0].wait()
+            self._child[1].close()
+            self._child = None
+
+    def _search(self, island: Island) -> None:
+        self._send(search(island, self._send, self._cancelled.is_set))
+
+    def _relay(self, island: Island, process: subprocess.Popen[bytes], pipe: Connection) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            pipe.send(island)
+            # Not the end of the pipe alone: a process that a plug-in forked may hold it open.
+            while (has_message := pipe.poll(0.05)) or process.poll() is None:
+                if has_message:
+                    message = pipe.recv()
+                    self._send(message)
+                    if not isinstance(message, Update):
+                        return
+                if self._cancelled.is_set():
+                    pipe.send(None)
+        status = process.wait()
+        cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        self._send(None if self._cancelled.is_set() else Failure(f"its process died ({cause})"))
+
+
+def _spawn() -> tuple[subprocess.Popen[bytes], Connection]:
+    ours, theirs = Pipe()
+    command = [sys.executable, "-m", "experiments.backends.child", str(theirs.fileno())]
+    # Each worker has one core, so a pool of BLAS threads in each would only make them fight.
+    environment = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    # The child inherits the blocked signal: Ctrl-C is for the parent to handle.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        process = subprocess.Popen(
+            command, env=environment, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        theirs.close()
+    return process, ours
+
+
+def drive(
+    schedule: Schedule,
+    workers: Sequence[Worker],
+    receive: Callable[[], tuple[int, Message] | None],
+    share_cores: bool,
+) -> None:
+    """Keep the workers busy until the schedule is done.
+
+    Parameters
+    ----------
+    receive
+        Waits a short while for a worker's message.
+    share_cores
+        Whether an island may use the cores of idle workers.
+    """
+    busy: dict[int, Island] = {}
+    while True:
+        while (free := len(workers) - sum(island.threads for island in busy.values())) and (
+            island := schedule.take(free if share_cores else 1)
+        ):
+            number = next(number for number in range(len(workers)) if number not in busy)
+            busy[number] = island
+            workers[number].start(island)
+        if not busy:
+            return
+        if received := receive():
+            number, message = received
+            if isinstance(message, Update):
+                schedule.progress.island_advanced(busy[number], message)
+            else:
+                schedule.finish(busy.pop(number), message)
+                for number, island in busy.items():
+                    if not schedule.is_wanted(island):
+                        workers[number].cancel()
+        schedule.progress.refresh()
+
+
+def wait(inbox: Inbox, seconds: float) -> tuple[int, Message] | None:
+    """Return the next message, or None if there is none within this time."""
+    try:
+        return inbox.get(timeout=seconds)
+    except queue.Empty:
+        return None

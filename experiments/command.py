@@ -1,0 +1,67 @@
+"""What the commands share: one line for an error, and text that stays text."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+from qapsolver import InputError, QapError, formats
+
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class Parser(argparse.ArgumentParser):
+    """An argument parser whose errors are one line, like all others."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see --help")
+
+
+def printable(text: str) -> str:
+    """Return text with its line breaks and terminal escapes spelt out."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
+
+
+def say(text: str) -> None:
+    """Print one line on standard error."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 run" or "2 runs"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """Return a time in the unit that suits it."""
+    if seconds < 100:
+        return f"{seconds:.2g} s" if 0.001 <= seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
+@contextmanager
+def notes_shown() -> Iterator[None]:
+    """Say what the readers of a user's tables assumed, unless an error follows: that stays the only line."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", formats.InputWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say(f"note: {message}")
+
+
+def guarded(command: Callable[[], int]) -> int:
+    """Run a command and return its exit status, with no traceback for what a user can cause."""
+    try:
+        return command()
+    except QapError as error:
+        say(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        say("interrupted; finished work is kept, and the same command carries on")
+        return INTERRUPTED
