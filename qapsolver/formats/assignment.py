@@ -6,6 +6,7 @@ import csv
 import difflib
 import io
 import json
+import re
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,7 +90,9 @@ def read_solution(path: PathLike, instance: Instance, *, encoding: str | None = 
     pairs = len(lines) == len(instance.flow) > 2 and all(len(line) == 2 for line in lines)
     words = not all(is_number(word) for line in lines for word in line)
     if (pairs or words) and not where.lower().endswith(".sln"):
-        return _from_table(split_text(text, where), instance)
+        # With no numbers to go by, the header is the best sign of the delimiter.
+        header = re.match(r"facility([,;\t|])site$", text, re.IGNORECASE | re.MULTILINE)
+        return _from_table(split_text(text, where, header[1] if header else None), instance)
     return parse_sln(text, where, instance)
 
 

@@ -173,14 +173,11 @@ def _find_delimiter(text: str, where: str) -> str:
 
     def score(delimiter: str) -> tuple[float, int]:
         digits = lines = 0
-        source = sample
-        if delimiter == " ":
-            source = "\n".join(
-                line for line in sample.split("\n") if not re.search(r"[,;|]( |$)| [,;|]", line)
-            )
         try:
-            for _, cells in itertools.islice(_records(source, delimiter), 200):
-                if len(cells) > 1:
+            for _, cells in itertools.islice(_records(sample, delimiter), 200):
+                # Splitting at spaces makes no sense of a line that it leaves other delimiters in.
+                torn = delimiter == " " and any(re.search("[,;|]", c) and not is_number(c) for c in cells)
+                if len(cells) > 1 and not torn:
                     lines += 1
                     digits += sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(clean(cell)))
         except csv.Error:

@@ -1,0 +1,111 @@
+"""The ``qapsolver`` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import qapsolver
+from qapsolver.cli import catalog, solve, verify
+from qapsolver.cli.common import Exit
+from qapsolver.errors import InputError, QapError
+from qapsolver.formats.text import printable
+
+__all__ = ["main"]
+
+_EPILOG = """\
+examples:
+  qapsolver solve tai20a
+  qapsolver solve --flow trips.csv --distance metres.csv
+  qapsolver verify nug12 nug12.sln
+
+exit codes:
+  0    done
+  1    verify: the stated cost is not the true cost
+  2    a faulty file or option
+  3    a download failed, a file could not be written, or memory ran out
+  130  interrupted; solve still gives its best so far
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="qapsolver",
+        description="Solve quadratic assignment problems: place facilities at the least flow x distance.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"qapsolver {qapsolver.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary, define, run, epilog in (
+        ("solve", "find a good assignment", solve.define, solve.run, solve.EXAMPLES),
+        ("verify", "check a solution and its stated cost", verify.define, verify.run, verify.EXAMPLES),
+        ("list", "list the named instances", catalog.define_list, catalog.run_list, catalog.SOURCES),
+        ("fetch", "download instances for use offline", catalog.define_fetch, catalog.run_fetch, None),
+    ):
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary.capitalize()}.",
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            # An abbreviation in a script would break on the day that a similar option is added.
+            allow_abbrev=False,
+        )
+        define(command)
+        command.set_defaults(run=run)
+    if argv and argv[0] in commands.choices:
+        # Only this way of parsing allows an option between INSTANCE and SOLUTION.
+        return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
+    if not argv:
+        parser.print_help(sys.stderr)
+    return parser.parse_args(argv)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the terminal cannot show must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("qapsolver"), logging.StreamHandler()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO if sys.stderr.isatty() else level)
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        code = int(args.run(args))
+        sys.stdout.flush()
+        return code
+    except QapError as error:
+        print(f"qapsolver: {printable(str(error))}", file=sys.stderr)
+        return Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED
+    except MemoryError:
+        print("qapsolver: out of memory; try fewer --workers, or a larger machine", file=sys.stderr)
+        return Exit.FAILED
+    except KeyboardInterrupt:
+        print("qapsolver: interrupted", file=sys.stderr)
+        return Exit.INTERRUPTED
+    except OSError as error:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            # Python flushes stdout once more as it exits, and would complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return Exit.DONE
+        print(f"qapsolver: {printable(str(error))}", file=sys.stderr)
+        return Exit.FAILED
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
