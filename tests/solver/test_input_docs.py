@@ -1,0 +1,49 @@
+import re
+import shlex
+import shutil
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from qapsolver.cli import main
+from qapsolver.formats import read_problem
+from tests.docs import ROOT, blocks
+
+
+@pytest.fixture(autouse=True)
+def example_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs" / "example", tmp_path / "example"))
+    monkeypatch.setenv("QAPSOLVER_MIRRORS", "")
+
+
+def run_commands(page):
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        program, *arguments = shlex.split(line)
+        assert (program, main(arguments)) == ("qapsolver", 0), line
+
+
+@pytest.mark.parametrize("page", ["own-problem", "instances"])
+def test_the_python_examples_hold(page):
+    code = "\n".join(blocks(page, "python"))
+    assert "assert" in code
+    exec(code, {})
+
+
+def test_the_commands_on_named_instances(capsys):
+    run_commands("instances")
+    assert "703482, which is true" in capsys.readouterr().out
+
+
+def test_the_worked_example_prints_what_the_page_shows_and_that_is_the_optimum(capsys):
+    run_commands("own-problem")
+    (shown,) = blocks("own-problem", "text")
+    assert capsys.readouterr().out.startswith(shown[: shown.index("search")])
+
+    instance = read_problem("trips.csv", coordinates="bays.csv", metric="manhattan")
+    assert (instance.facilities[0], instance.facilities[-1]) == ("Receiving", "Shipping")
+    docks = [instance.sites.index(site) for site in ("A1", "B1")]
+    layouts = np.array([[docks[0], *p, docks[1]] for p in permutations(set(range(10)) - set(docks), 7)])
+    costs = (instance.flow * instance.distance[layouts[:, :, None], layouts[:, None, :]]).sum(axis=(1, 2))
+    assert (costs == costs.min()).sum() == 1
+    assert re.search(rf"^cost +{costs.min()}$", shown, re.M)
