@@ -24,10 +24,12 @@ _BLANK = {"", "-", "--", "–", "—", "−"}
 _INVISIBLE = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 
 
-@lru_cache(maxsize=2**16)
+@lru_cache(maxsize=2**12)
 def clean(text: str) -> str:
     """Return text without the differences that a person cannot see."""
-    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
 
 
 @dataclass

@@ -11,7 +11,7 @@ from qapsolver.errors import InputError
 from qapsolver.formats.grid import Cell, Grid, Row
 from qapsolver.formats.numbers import is_number
 from qapsolver.formats.text import note
-from qapsolver.matrices import Labels, check_size, quote
+from qapsolver.matrices import MAX_SIZE, Labels, check_size, quote
 
 TOTAL = re.compile(
     r"(grand |row |column )?(totals?|sum)( in| out)?:?|summe|gesamt(ergebnis)?|total général|totaal|totale|"
@@ -91,7 +91,9 @@ def find_table(grid: Grid) -> Table:
         if header.first in firsts or not any(map(is_number, firsts)):
             header = header.shifted(0, 1)
     columns = sorted({column for row in (*rows, *([header] if header else [])) for column in row.cells})
-    check_size(max(len(rows), len(columns)) - 2, grid.where)
+    # Labels and totals may add two to each side. The exact size is checked once they are known.
+    if (size := max(len(rows), len(columns))) > MAX_SIZE + 2:
+        check_size(size, grid.where)
     table = Table(grid, rows, columns, header)
     edge = [cell for cell in table.left() if cell != ""]
     texts = sum(not is_number(cell) for cell in edge)

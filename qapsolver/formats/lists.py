@@ -33,7 +33,7 @@ class Pairs:
 def find_pairs(grid: Grid, sites: int = 0) -> Pairs | None:
     """Return the list that a grid holds, or None if it holds a matrix."""
     for at, row in enumerate(grid.rows[:50]):
-        if row.numbers == 0 and (columns := _named_columns(grid, row, grid.rows[at + 1 :])):
+        if columns := _named_columns(grid, row, grid.rows[at + 1 :]):
             return _pairs(grid, row, grid.rows[at + 1 :], columns)
     full = [
         at for at, row in enumerate(grid.rows) if len(row.cells) == 3 and is_number(row.cells[max(row.cells)])
@@ -66,7 +66,11 @@ def _named_columns(grid: Grid, header: Row, rows: list[Row]) -> tuple[int, int, 
     if len(sources) != 1 or len(targets) != 1 or not rows:
         return None
     # In a matrix with "From" in its corner and a facility called "A", the column of "A" holds numbers.
-    if {row.first for row in rows} & {header.cells[sources[0]], header.cells[targets[0]]}:
+    words = {header.cells[sources[0]], header.cells[targets[0]]}
+    if is_number(rows[0].cells.get(targets[0], 0)) and words & {row.first for row in rows}:
+        return None
+    # The amounts may be headed by a year, but facilities may also be called Source and Target.
+    if header.numbers and any(words.intersection(row.cells.values()) for row in rows):
         return None
     others = [at for at in header.cells if at not in sources + targets]
     if not others and len(rows[0].cells) == 2:

@@ -21,6 +21,8 @@ _PLAIN = {
     **{0x2212: "-", 0x2013: "-", 0x2019: "'", 0xFF0C: ",", 0xFF0D: "-", 0xFF0E: "."},
     **dict.fromkeys(map(ord, "$€£¥")),
 }
+# A shortcut for what fills large tables: decimals whose point cannot be a thousands separator.
+_POINT_ONLY = re.compile(r"-?\d+\.(\d\d?|\d{4,})([eE][-+]?\d+)?", re.ASCII).fullmatch
 _NO_VALUE = re.compile(r"[-+]?(nan|inf|infinity|∞)|n/?a|null|#[A-Z/0]+[!?]|#N/A", re.IGNORECASE)
 
 
@@ -39,6 +41,8 @@ _PATTERNS = (_pattern(".", ","), _pattern(",", "."))
 @lru_cache(maxsize=2**16)
 def readings(text: str) -> tuple[Number | None, Number | None]:
     """Return the text's value with a decimal point and with a decimal comma; None where it has none."""
+    if _POINT_ONLY(text):
+        return float(text), None
     text = text.translate(_PLAIN).strip()
     # Accountants write a negative number as (5) or 5-.
     if text.startswith("(") and text.endswith(")"):

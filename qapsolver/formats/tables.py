@@ -14,7 +14,7 @@ from qapsolver.formats.grid import Grid, Row
 from qapsolver.formats.layout import Table, check_widths, counts_up, drop_margins, find_table
 from qapsolver.formats.numbers import is_number, readings
 from qapsolver.formats.text import note
-from qapsolver.matrices import Labels, Matrix, label_order, quote
+from qapsolver.matrices import Labels, Matrix, check_size, label_order, quote
 
 Mask = NDArray[np.bool_]
 
@@ -265,6 +265,7 @@ def _numbers(table: Table, decimal: str | None) -> tuple[Matrix, Mask]:
     """Return the table's numbers with 0 for a blank, and which cells are filled."""
     if not table.rows or not table.columns:
         raise InputError(f"{table.grid.where}: there is no table of numbers in it")
+    check_size(max(len(table.rows), len(table.columns)), table.grid.where)
     labels = table.row_labels, table.column_labels
     numbers = table.grid.values(table.rows, table.columns, decimal)
     whole = all(isinstance(number, int) for number in numbers.values())

@@ -165,6 +165,11 @@ FORMS = {
             ),
             ("totals", "flow", with_totals(FLOW_TABLE)),
             ("list without header", "flow", FLOW_LIST[1:]),
+            (
+                "list by year",
+                "flow",
+                [["", "from", "to", 2024], *([i, *r] for i, r in enumerate(FLOW_LIST[1:]))],
+            ),
             ("list in Polish", "flow", [["skąd", "dokąd", "ile"], *FLOW_LIST[1:]]),
             ("list reordered", "flow", [[c, f"no. {len(a)}", b, a] for a, b, c in FLOW_LIST]),
             ("list in halves", "flow", FLOW_LIST[:1] + [[a, b, c / 2] for a, b, c in FLOW_LIST[1:]] * 2),

@@ -97,6 +97,11 @@ def test_coordinates_are_found_by_their_header(read, content):
     assert (instance.sites, instance.coordinates.tolist()) == (("P", "Q", "R"), [[1, 2], [3, 4], [5, 6]])
 
 
+@pytest.mark.parametrize("header", ["", "source,target,weight\n"])
+def test_facilities_may_be_called_like_a_lists_columns(read, header):
+    assert read(header + "source,target,5\ntarget,source,7\n").flow.tolist() == [[0, 5], [7, 0]]
+
+
 @pytest.mark.parametrize(
     ("page", "labels"),
     [
