@@ -1,0 +1,155 @@
+"""Collect records into one tidy frame, with a row a run."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from experiments.analysis.measures import Cost, deviation, reaches
+from experiments.analysis.variants import (
+    Record,
+    canonical,
+    configuration,
+    flatten,
+    natural_order,
+    variants_of,
+)
+from experiments.records import read_records
+from qapsolver import InputError, library
+from qapsolver.formats import printable
+
+_COPIED = ("seed", "run", "cost", "iterations", "seconds", "cpu_seconds", "stopped_by")
+_STOP = ("stop_at", "target", "time_limit")
+_PROVENANCE = ("version", "commit", "host", "cpu", "simd")
+_LISTS = ("permutation", "trace", "history")
+COLUMNS = (
+    *("instance", "n", "variant", "algorithm", "setting", "changes"),
+    *_COPIED,
+    *("bks", "stand_in", "deviation", "found", "stopped_early"),
+    *_STOP,
+    *_PROVENANCE,
+    *("checksum", "configuration"),
+    *_LISTS,
+)
+
+
+def load_runs(folder: str | os.PathLike[str], reference: str = "current") -> pd.DataFrame:
+    """Read the records in a folder into a frame with a row a run; see `runs_frame`.
+
+    A damaged record is left out, with a warning that names it.
+    """
+    records, damage = read_records(Path(folder))
+    for damaged in damage:
+        warnings.warn(f"{damaged.path} is left out: {damaged.reason}", stacklevel=2)
+    return runs_frame(records, reference)
+
+
+def runs_frame(records: Iterable[Record], reference: str = "current") -> pd.DataFrame:
+    """Return a frame with a row a run, ordered by instance, variant, seed and run.
+
+    A run that was recorded both with a target and without appears once, as the record that went furthest.
+
+    Parameters
+    ----------
+    records
+        Run records, as read from JSON.
+    reference
+        Whether deviations are from today's best known values (``"current"``) or from those of 2015
+        (``"paper"``). Where none is known, the best cost in these records stands in.
+
+    Returns
+    -------
+    pandas.DataFrame
+        docs/reports.md describes the columns.
+    """
+    if reference not in ("current", "paper"):
+        raise InputError(f"reference must be 'current' or 'paper', not {reference!r}")
+    runs = _distinct(records)
+    names = _names(runs)
+    known = {checksum: _best_known(checksum, reference) for checksum in names}
+    lowest: dict[str, Cost] = {}
+    for record in runs:
+        lowest[record["checksum"]] = min(record["cost"], lowest.get(record["checksum"], math.inf))
+
+    rows = []
+    for record, variant in zip(runs, variants_of(runs), strict=True):
+        checksum = record["checksum"]
+        best_known = known[checksum]
+        bks = lowest[checksum] if best_known is None else best_known
+        rows.append(
+            {
+                "instance": names[checksum],
+                "variant": variant.name,
+                "setting": variant.setting,
+                "changes": variant.changes,
+                "bks": bks,
+                "stand_in": best_known is None,
+                "deviation": deviation(record["cost"], bks),
+                "found": reaches(record["cost"], bks),
+                "stopped_early": record["stopped_by"] == "target",
+                "configuration": configuration(record),
+                **{key: record[key] for key in ("n", "algorithm", "checksum", *_COPIED, *_LISTS)},
+                **{key: record["stop"][key] for key in _STOP},
+                **{key: record["provenance"].get(key) for key in _PROVENANCE},
+                **flatten(record["parameters"], "parameters."),
+            }
+        )
+    order = {text: natural_order(text) for row in rows for text in (row["instance"], row["variant"])}
+    rows.sort(key=lambda row: (order[row["instance"]], order[row["variant"]], row["seed"], row["run"]))
+    parameters = sorted({key for row in rows for key in row} - set(COLUMNS))
+    return pd.DataFrame({key: _column(key, rows) for key in (*COLUMNS, *parameters)})
+
+
+def _column(key: str, rows: list[dict[str, Any]]) -> pd.Series[Any]:
+    values = [row.get(key) for row in rows]
+    if key == "setting":
+        return pd.Series(values, dtype="Int64")
+    # Beside floats, or beside None, pandas would round large integer costs.
+    exact = key in ("cost", "bks", "target") and len(set(map(type, values))) > 1
+    return pd.Series(values, dtype=object if exact else None)
+
+
+def _distinct(records: Iterable[Record]) -> list[Record]:
+    """Return one record of each run, in an order that does not depend on the order given."""
+
+    def identity(record: Record) -> tuple[str, str, int, int]:
+        return record["checksum"], configuration(record), record["seed"], record["run"]
+
+    def preference(record: Record) -> tuple[Any, ...]:
+        stop = record["stop"]
+        stopped = record["stopped_by"] == "target"
+        return stopped, record["cost"], stop["target"] is not None, canonical(stop), record["cpu_seconds"]
+
+    chosen: dict[tuple[str, str, int, int], Record] = {}
+    for record in sorted(records, key=preference):
+        chosen.setdefault(identity(record), record)
+    return [chosen[key] for key in sorted(chosen)]
+
+
+def _names(records: list[Record]) -> dict[str, str]:
+    """Return one name for each instance. Only the catalog's own matrices get a catalog name."""
+    given: dict[str, str] = {}
+    for record in records:
+        given.setdefault(record["checksum"], printable(record["instance"]))
+    counts = Counter(given.values())
+    names = {}
+    for checksum, name in given.items():
+        if entry := library.identify(checksum):
+            names[checksum] = entry.name
+        else:
+            names[checksum] = f"{name} ({checksum[:8]})" if counts[name] > 1 or library.entry(name) else name
+    return names
+
+
+def _best_known(checksum: str, reference: str) -> int | None:
+    entry = library.identify(checksum)
+    if entry is None:
+        return None
+    return entry.bks_2015 if reference == "paper" and entry.bks_2015 is not None else entry.best_known

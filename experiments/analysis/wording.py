@@ -1,0 +1,42 @@
+"""How numbers read, in every table."""
+
+from __future__ import annotations
+
+import math
+
+from experiments.analysis.measures import Cost
+
+NOTHING = "–"
+
+
+def percent(value: float) -> str:
+    """Return a deviation with the paper's three decimals. Only a true zero reads as 0."""
+    if math.isnan(value):
+        return "undefined"
+    if 0 < abs(value) < 0.0005:
+        return f"{value:.1g}" if abs(value) >= 0.0001 else "<0.0001" if value > 0 else ">-0.0001"
+    return f"{value:.3f}" if value else "0"
+
+
+def cost(value: Cost) -> str:
+    """Return a cost with every digit of an integer, and without a float's rounding noise."""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def amount(value: float) -> str:
+    """Return a time or a ratio to about three digits."""
+    if math.isnan(value):
+        return NOTHING
+    if value < 0.001:
+        return "<0.001"
+    return f"{value:.{min(3, max(0, 2 - math.floor(math.log10(value))))}f}"
+
+
+def p_value(value: float) -> str:
+    """Return a probability to three decimals."""
+    return NOTHING if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def p_clause(value: float) -> str:
+    """Return "p = 0.123" or "p < 0.001"."""
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
