@@ -200,6 +200,8 @@ def drop_margins(table: Table) -> None:
         cells = [row.cells[last] for row in table.rows if last in row.cells]
         if cells and not heads_a_row and not any(map(is_number, cells)):
             table.columns.pop()
+    if min(len(table.rows), len(table.columns)) < 2:
+        return
     places = []
     if table.stub is not None and TOTAL.fullmatch(str(table.rows[-1].cells.get(table.stub))):
         places.append(table.grid.place(table.rows.pop(), table.stub))

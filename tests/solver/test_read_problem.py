@@ -211,6 +211,7 @@ def test_no_assumption_is_silent(read, files, message):
         ({"coordinates": "site,x,y\nP,1,\nQ,1,2\nR,3,4\n"}, "line 2, column 3: the coordinate is blank"),
         ({"coordinates": "site,lat,lon\nP,1,1\nQ,1,2\nR,3,4\n"}, "x and y on a plane"),
         ({"coordinates": "5,1,1\n2,1,2\n7,3,4\n"}, "3 columns of numbers"),
+        ({"coordinates": "Total,3"}, "line 1: 1 columns of numbers"),
         ({"metric": "euclidean"}, "--metric is for distances from coordinates"),
         ({"decimal": "dot"}, "choose from point, comma"),
         ({"encoding": "klingon"}, "--encoding 'klingon' is unknown"),
