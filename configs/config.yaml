@@ -7,6 +7,7 @@ defaults:
   - table: null           # +table=3 to 13: the runs behind one of its tables
   - figure: null          # +figure=6 to 9
   - experiment: null      # +experiment=paper: every table and figure
+  - cluster: default      # a site's partition, account and limits; `--cfg job` shows its keys
 
 # What to solve
 instance: null      # a name in any case, a path, a pattern ('sko*') or a list
@@ -37,6 +38,8 @@ seed: 0
 backend: local      # local, mpi or slurm
 workers: null       # cores of the local backend; all of them by default
 out: results/local
+shard: null         # I/N: only share I of N, counted from 0
+requeue: false      # true: inside your own batch job, go back to the queue near its time limit
 dry_run: false      # true: print the plan and its cost, and run nothing
 wait: false         # true: follow the SLURM jobs to their end
 reference: null     # best known values in the closing table: current, or paper (the default for its tables)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import shlex
+import shutil
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -31,6 +33,12 @@ def printable(text: str) -> str:
 def say(text: str) -> None:
     """Print one line on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def command_line(module: str, *arguments: str) -> str:
+    """Return what a user would type to run one of our commands with this interpreter."""
+    python = "python" if shutil.which("python") == sys.executable else sys.executable
+    return shlex.join([python, "-m", f"experiments.{module}", *arguments])
 
 
 def counted(number: int, noun: str) -> str:

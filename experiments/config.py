@@ -31,6 +31,13 @@ def one_line(error: BaseException) -> str:
     return " ".join(str(error).split())
 
 
+def whole(value: Any, key: str, least: int) -> int:
+    """Return the value of a key that must be a whole number."""
+    if type(value) is not int or value < least:
+        raise InputError(f"{key} must be a whole number of at least {least}, not {value!r}")
+    return value
+
+
 class Composer:
     """Composes configs from ours and, if given, a user's folder of the same shape."""
 
@@ -109,7 +116,7 @@ def _set(tree: DictConfig, key: str, value: Any) -> None:
 
 def _choose_budget(tree: DictConfig, chosen: Mapping[str, Any]) -> None:
     """Apply the keys that change the shape of the algorithm's config."""
-    for key in ("tabu", "all_moves", "dry_run", "wait"):
+    for key in ("tabu", "all_moves", "dry_run", "wait", "requeue"):
         if not isinstance(tree[key], bool):
             raise InputError(f"{key} must be true or false, not {tree[key]!r}")
     if tree.all_moves:

@@ -1,17 +1,70 @@
-"""How long work will take."""
+"""How long work will take, and how to share it out evenly."""
 
 from __future__ import annotations
 
-from experiments.plan import Cell
+import heapq
+from collections.abc import Callable, Iterable, Sequence
 
-# Assumed for an island of an algorithm that gives no clue.
-_UNKNOWN_SECONDS = 60.0
+import qapsolver
+from experiments.plan import Cell, Run
+from experiments.problems import Problem
+from qapsolver import QapError
+
+# Assumed for an island of a plug-in that has no time limit.
+UNKNOWN_SECONDS = 60.0
+# One learner's generation of the TLBO phase takes about as long as this many tabu moves.
+_MOVES_PER_LESSON = 40
+
+
+def is_unknown(cell: Cell) -> bool:
+    """Return whether nothing tells how long an island takes."""
+    return cell.moves is None and cell.stop["time_limit"] is None
 
 
 def rough_seconds(cell: Cell) -> float:
-    """Return the time of one island on a typical core: good for weighing cells against each other."""
-    limit = cell.stop["time_limit"]
-    if cell.moves is None:
-        return float(limit or _UNKNOWN_SECONDS)
-    seconds = 0.01 + cell.moves * (1e-7 + 1e-10 * cell.problem.n**2)
+    """Return the time of one island on a typical core: the same on every machine, and free to compute."""
+    return _island_seconds(cell, _typical_move(cell.problem))
+
+
+def calibrate(cells: Iterable[Cell]) -> Callable[[Cell], float]:
+    """Time a short tabu search on each instance, and return the seconds of an island at that pace."""
+    problems = {cell.problem.checksum: cell.problem for cell in cells if cell.moves is not None}
+    pace = {checksum: _measured_move(problem) for checksum, problem in problems.items()}
+    return lambda cell: _island_seconds(cell, pace.get(cell.problem.checksum, 0.0))
+
+
+def balance(runs: Sequence[Run], count: int, seconds: Callable[[Cell], float]) -> list[list[Run]]:
+    """Split runs into this many shares of about equal time, given the time of a cell's run."""
+    shares: list[list[Run]] = [[] for _ in range(count)]
+    loads = [(0.0, number) for number in range(count)]
+    for run in sorted(runs, key=lambda run: -seconds(run.cell)):
+        load, number = loads[0]
+        shares[number].append(run)
+        heapq.heapreplace(loads, (load + seconds(run.cell), number))
+    return shares
+
+
+def _island_seconds(cell: Cell, move: float) -> float:
+    limit, parameters = cell.stop["time_limit"], cell.parameters
+    if cell.moves is None or (limit and cell.algorithm == "default" and parameters["iterations"] is None):
+        return float(limit or UNKNOWN_SECONDS)
+    lessons = parameters.get("population", 0) * parameters.get("generations", 0)
+    seconds = 0.01 + (cell.moves + _MOVES_PER_LESSON * lessons) * move
     return float(min(seconds, limit or seconds))
+
+
+def _typical_move(problem: Problem) -> float:
+    return 3e-7 + 2e-10 * problem.n**2
+
+
+def _measured_move(problem: Problem) -> float:
+    try:
+        instance = problem.load()
+    except QapError:  # a dry run downloads nothing
+        return _typical_move(problem)
+    # Enough moves to hide the start of a search, which costs about as much as n of them.
+    moves = max(int(0.01 / _typical_move(problem)), 4 * problem.n)
+    result = qapsolver.solve(instance, qapsolver.RobustTabu(iterations=moves), seed=0, time_limit=2)
+    if result.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return result.cpu_seconds / result.iterations if result.iterations else _typical_move(problem)

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 from experiments import problems
-from experiments.config import Composer, Config
+from experiments.config import Composer, Config, whole
 from experiments.islands import build_algorithm
 from experiments.plan import Cell
 from experiments.problems import Problem
@@ -20,14 +20,6 @@ from qapsolver import InputError, library
 _TABU_PARAMETERS = ("failures", "iterations", "tenure", "aspiration")
 _PARAMETERS = ("population", "generations", "operator", "mutation", *_TABU_PARAMETERS)
 _PART_GROUPS = ("table", "figure")
-
-
-def whole(config: Mapping[str, Any], key: str, least: int) -> int:
-    """Return the value of a key that must be a whole number."""
-    value = config[key]
-    if type(value) is not int or value < least:
-        raise InputError(f"{key} must be a whole number of at least {least}, not {value!r}")
-    return value
 
 
 def plan(composer: Composer, sweep: Sequence[Mapping[str, Any]]) -> list[Cell]:
@@ -100,7 +92,7 @@ def cells_of(config: Config, setting: int | None, found: Sequence[Problem]) -> I
     is_ours = type(algorithm).__module__.startswith("qapsolver.")
     if "islands" in recipe:
         raise InputError("islands is a key of the experiment; give your class's argument another name")
-    islands = {"islands": whole(config, "islands", 1)}
+    islands = {"islands": whole(config["islands"], "islands", 1)}
     name = getattr(algorithm, "name", None)
     for problem in found:
         declared, parameters, moves = recipe, recipe, None
@@ -117,8 +109,8 @@ def cells_of(config: Config, setting: int | None, found: Sequence[Problem]) -> I
             declared=_as_recorded(declared | islands),
             setting=setting,
             stop=_stop(config, problem),
-            seed=whole(config, "seed", 0),
-            runs=whole(config, "runs", 1),
+            seed=whole(config["seed"], "seed", 0),
+            runs=whole(config["runs"], "runs", 1),
             moves=moves,
         )
 

@@ -84,6 +84,11 @@ class Progress:
         if islands:
             say(f"{run}: {islands} of {run.cell.islands} islands were already done")
 
+    def run_skipped(self, run: Run) -> None:
+        """Leave out of the count a run that turned out to be done."""
+        self._ended += 1
+        self._total -= self._islands_left.pop(run.key) * rough_seconds(run.cell)
+
     def run_finished(self, run: Run, record: Record) -> None:
         """Note a run's record."""
         self._end(run)

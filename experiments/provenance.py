@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import os
 import platform
 import re
 import subprocess
+import sys
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -34,6 +37,33 @@ def provenance() -> dict[str, Any]:
         "simd": qapsolver.simd(),
         "job": slurm_job(),
     }
+
+
+def code_hashes(targets: Iterable[str]) -> dict[str, str]:
+    """Return the hash of each file that a job's results could depend on, these plug-ins' modules included."""
+    patterns = ("qapsolver/**/*.py", "qapsolver/**/*.so", "experiments/*.py", "experiments/backends/*.py")
+    paths = [str(path) for pattern in patterns for path in _ROOT.glob(pattern)]
+    packages = {target.partition(".")[0] for target in targets} - {"qapsolver"}
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in packages and (file := getattr(module, "__file__", None)):
+            paths.append(file)
+    return {path: _hash(path) for path in sorted(paths)}
+
+
+def code_change(hashes: Mapping[str, str]) -> str | None:
+    """Say which files are no longer as `code_hashes` found them, if any."""
+    changed = [path for path, digest in hashes.items() if _hash(path) != digest]
+    if not changed:
+        return None
+    others = f" and {len(changed) - 1} more" if len(changed) > 1 else ""
+    return f"the code changed after submission ({changed[0]}{others})"
+
+
+def _hash(path: str) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
+    except OSError:
+        return "missing"
 
 
 def _commit() -> str | None:

@@ -3,78 +3,106 @@
 from __future__ import annotations
 
 import argparse
-import os
+import contextlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
-from rich.console import Console
 
-from experiments import arguments, planner
-from experiments.backends import local
-from experiments.command import FAILED, Parser, counted, guarded, notes_shown, say
-from experiments.config import CONFIGS, Composer, Config
-from experiments.plan import runs_of
-from experiments.progress import Progress, report_damage
-from experiments.records import Record
-from experiments.schedule import Schedule
+from experiments import arguments, estimate
+from experiments.backends import controller, local, mpi
+from experiments.backends.workers import Pool
+from experiments.command import FAILED, Parser, counted, guarded, say
+from experiments.config import CONFIGS, Composer
+from experiments.experiment import Experiment
+from experiments.ledger import Batch
+from experiments.provenance import slurm_job
 from experiments.store import Store
-from qapsolver import InputError, library
+from experiments.task import Task
+from qapsolver import QapError
+
+_EXAMPLES = """examples:
+  python -m experiments.run +setting=4 instance=tai100a
+  python -m experiments.run +table=3 stop_at=bks backend=slurm
+  python -m experiments.run -m algorithm=default,rts,scipy instance='sko*' time_limit=1 runs=5
+
+keys, with their defaults:
+"""
 
 
 def _parser() -> Parser:
+    keys = (CONFIGS / "config.yaml").read_text(encoding="utf-8").partition("- _self_\n")[2]
     parser = Parser(
         prog="python -m experiments.run",
         description="Run an experiment, or what is still missing of it.",
-        epilog=(CONFIGS / "config.yaml").read_text().replace("%", "%%"),
+        epilog=_EXAMPLES + keys,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("choices", nargs="*", metavar="key=value")
-    parser.add_argument(
-        "-m", "--multirun", action="store_true", help="sweep over key=a,b,c or key=range(1,5)"
-    )
+    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b or key=range(1,5)")
     parser.add_argument("-c", "--cfg", choices=["job"], help="print the composed config, and run nothing")
     parser.add_argument("-cd", "--config-dir", type=Path, metavar="DIR", help="a folder of your own configs")
     return parser
 
 
-def _summarise(records: list[Record], config: Config) -> None:
-    # pandas takes a while to load, and a job that only submits or serves has no use for it.
-    from experiments.analysis.summary import print_summary
+def _log_file() -> str | None:
+    with contextlib.suppress(QapError):
+        if job := slurm_job():
+            return controller.log_file(job)
+    return None
 
-    reference = config["reference"] or ("paper" if config["parts"] else "current")
-    print_summary(records, Console(), reference=reference)
+
+def _execute(experiment: Experiment, pool: Pool, requeue: bool) -> int:
+    """Run what is missing of an experiment, here and now."""
+    out, done = experiment.store.folder, experiment.finished()
+    missing = [run for run in experiment.runs if run.key not in done]
+    experiment.prepare(missing)
+    say(f"{counted(len(experiment.runs), 'run')}: {len(done):,} done, {len(missing):,} to do, in {out}")
+    if missing:
+        seconds = sum(estimate.rough_seconds(run.cell) * run.cell.islands for run in missing)
+        batch = Batch(Batch.new_folder(out), experiment.command, [seconds / len(pool.workers)])
+        batch.write([missing])
+        with Task(batch, 0, _log_file()) as task:
+            done |= task.execute(missing, Store(out, task.state.log), pool, requeue).records
+        if len(done) == len(experiment.runs):
+            batch.remove()
+    experiment.summarise(done)
+    if failed := len(experiment.runs) - len(done):
+        say(f"{counted(failed, 'run')} failed; the same command tries again")
+    return FAILED if failed else 0
 
 
 def _run(argv: Sequence[str]) -> int:
-    args = _parser().parse_intermixed_args(argv)
-    sweep = arguments.choices(args.choices, args.multirun)
-    composer = Composer(args.config_dir)
-    config = composer.config(sweep[0])
+    try:
+        args = _parser().parse_intermixed_args(argv)
+        sweep = arguments.choices(args.choices, args.multirun)
+        composer = Composer(args.config_dir)
+        config = composer.config(sweep[0])
+    except QapError:
+        if mpi.is_follower():  # rank 0 says it
+            return 0
+        raise
     if args.cfg:
-        print(yaml.safe_dump({k: v for k, v in config.items() if k != "uses"}, sort_keys=False), end="")
+        del config["uses"]
+        print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), end="")
         return 0
-    if config["backend"] != "local":
-        raise InputError("backend must be local")
-    cores = local.available_cores() if config["workers"] is None else planner.whole(config, "workers", 1)
-    store = Store(Path(os.path.expanduser(str(config["out"]))).absolute())  # noqa: PTH111
-    with notes_shown():
-        cells = planner.plan(composer, sweep)
-        runs = runs_of(cells)
-        library.fetch({cell.instance for cell in cells if cell.problem.source is None})
-        store.prepare()
-        done, damage = store.finished(runs)
-    report_damage(damage)
-    missing = [run for run in runs if run.key not in done]
-    say(f"{counted(len(runs), 'run')}: {len(done)} done, {len(missing)} to do; records in {store.folder}")
-    with Progress(missing) as progress:
-        schedule = Schedule(missing, store, progress)
-        local.execute(schedule, cores)
-    done |= schedule.records
-    if done:
-        _summarise([done[run.key] for run in runs if run.key in done], config)
-    return FAILED if schedule.failures else 0
+    if config["backend"] == "mpi" and not config["dry_run"]:
+        if (world := mpi.join()) is None:
+            return 0
+        with mpi.pool(world) as pool:
+            return _execute(Experiment.of(composer, sweep, argv), pool, config["requeue"])
+    experiment = Experiment.of(composer, sweep, argv)
+    if config["dry_run"] or config["backend"] == "slurm":
+        from experiments import submission  # only these need submitit
+
+        if config["dry_run"]:
+            return submission.dry_run(experiment, config["backend"])
+        return submission.submit(experiment, config["wait"])
+    if mpi.is_follower():
+        say("warning: this is one of several tasks, and each runs its whole plan; backend=mpi shares it out")
+    with local.pool(experiment.cores) as pool:
+        return _execute(experiment, pool, config["requeue"])
 
 
 def main(argv: Sequence[str] | None = None) -> int:

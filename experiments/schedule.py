@@ -42,12 +42,15 @@ class Schedule:
     ----------
     records, failures
         Of the runs that have ended, by their key.
+    islands_saved
+        How many islands it has added to the store.
     """
 
     def __init__(self, runs: Sequence[Run], store: Store, progress: Progress) -> None:
         self.progress = progress
         self.records: dict[str, Record] = {}
         self.failures: dict[str, Failure] = {}
+        self.islands_saved = 0
         self._store = store
         self._waiting = deque(runs)
         self._open: dict[str, _Open] = {}
@@ -66,6 +69,10 @@ class Schedule:
         number = state.to_start()[0]
         state.running.add(number)
         return Island(state.run, number, threads)
+
+    def running(self) -> list[str]:
+        """Return the keys of the runs in progress."""
+        return list(self._open)
 
     def is_wanted(self, island: Island) -> bool:
         """Return whether the result of a running island could still count."""
@@ -89,6 +96,7 @@ class Schedule:
         elif outcome is not None:
             # Even the last island is saved first: it must not be lost if the record cannot be written.
             self._store.save_island(island, outcome)
+            self.islands_saved += 1
             self._open[run.key].results[island.number] = outcome
             self._close_if_complete(self._open[run.key])
 
@@ -105,10 +113,8 @@ class Schedule:
         # Another command may have finished it since this one was planned.
         if record := self._store.record(run):
             self.records[run.key] = record
-            self.progress.run_resumed(run, run.cell.islands)
-            self.progress.run_finished(run, record)
+            self.progress.run_skipped(run)
             return
-        self._store.forget_failure(run)
         results, damage = self._store.islands(run)
         report_damage(damage)
         self.progress.run_resumed(run, len(results))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import re
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -92,22 +92,18 @@ class Store:
         }
         write_atomic(self._record_path(run), records.dumps(record))
         shutil.rmtree(self._islands_path(run), ignore_errors=True)
-        self.forget_failure(run)
+        self._forget_failure(run)
         return record
 
-    def island_numbers(self, run: Run) -> list[int]:
-        """Return which islands of an unfinished run have a file."""
-        try:
-            names = os.listdir(self._islands_path(run))  # noqa: PTH208 (this fails at once, iterdir later)
-        except OSError:
-            return []
-        return sorted(int(name[:-5]) for name in names if re.fullmatch(r"[0-9]+\.json", name))
+    def island_counts(self) -> dict[str, int]:
+        """Return how many islands each unfinished run has saved, by its key."""
+        return Counter(path.parent.name for path in self.folder.glob("islands/*/[0-9]*.json"))
 
     def islands(self, run: Run) -> tuple[dict[int, Result], list[Damage]]:
         """Return the finished islands of an unfinished run, and the files that cannot be trusted."""
         results, damage = {}, []
-        for number in self.island_numbers(run):
-            path = self._islands_path(run) / f"{number}.json"
+        paths = self._islands_path(run).glob("*.json")
+        for number, path in sorted((int(path.stem), path) for path in paths if path.stem.isdecimal()):
             saved = records.read_object(path) or {}
             with contextlib.suppress(KeyError, TypeError, ValueError):
                 if saved["seed"] == run.island_seed(number) and _has_true_cost(run, saved):
@@ -122,7 +118,12 @@ class Store:
     def save_island(self, island: Island, result: Result) -> None:
         """Keep a finished island until its run is complete."""
         content = asdict(result) | {"permutation": result.permutation.tolist()}
-        write_atomic(self._islands_path(island.run) / f"{island.number}.json", records.dumps(content))
+        try:
+            write_atomic(self._islands_path(island.run) / f"{island.number}.json", records.dumps(content))
+        except QapError:
+            # Another command that has just finished this run takes its islands' folder away.
+            if not self.record(island.run):
+                raise
 
     def save_failure(self, island: Island, failure: Failure) -> Path:
         """Keep the reason why a run failed, and return the file that holds it."""
@@ -131,8 +132,14 @@ class Store:
         write_atomic(path, records.dumps(island.run.header() | details | {"provenance": provenance()}))
         return path
 
-    def forget_failure(self, run: Run) -> None:
-        """Remove an earlier failure of a run."""
+    def forget_failures(self, runs: Sequence[Run]) -> None:
+        """Remove the earlier failures of runs that are to be tried again."""
+        failed = {path.stem for path in self.folder.glob("failures/*.json")}
+        for run in runs:
+            if run.key in failed:
+                self._forget_failure(run)
+
+    def _forget_failure(self, run: Run) -> None:
         with contextlib.suppress(OSError):
             self._failure_path(run).unlink()
 
@@ -148,7 +155,10 @@ class Store:
 
 
 def _has_true_cost(run: Run, record: Record) -> bool:
-    instance = run.cell.problem.load()
+    try:
+        instance = run.cell.problem.load()
+    except QapError:  # a finished experiment can be shown without its instances
+        return True
     try:
         return bool(instance.cost(record["permutation"]) == record["cost"])
     except QapError:

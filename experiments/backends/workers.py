@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe
 from typing import Protocol
 
@@ -29,14 +30,31 @@ class Worker(Protocol):
     def cancel(self) -> None: ...
 
 
+@dataclass(frozen=True)
+class Pool:
+    """The workers of a backend.
+
+    Attributes
+    ----------
+    receive
+        Waits a short while for a message, and returns it with the number of its worker.
+    shares_cores
+        Whether an island may use the cores of idle workers.
+    """
+
+    workers: Sequence[Worker]
+    receive: Callable[[], tuple[int, Message] | None]
+    shares_cores: bool
+
+
 class LocalWorker:
     """Runs islands on this machine: in a thread, or in a child process that lives until `close`.
 
     A plug-in always gets the process, so that even a segmentation fault fails only its own run.
     """
 
-    def __init__(self, send: Callable[[Message], None], use_process: bool) -> None:
-        self._send = send
+    def __init__(self, number: int, inbox: Inbox, use_process: bool) -> None:
+        self._number, self._inbox = number, inbox
         self._use_process = use_process
         self._cancelled = threading.Event()
         self._thread: threading.Thread | None = None
@@ -71,6 +89,9 @@ class LocalWorker:
         if self._thread:
             self._thread.join()
         self._end_child()
+
+    def _send(self, message: Message) -> None:
+        self._inbox.put((self._number, message))
 
     def _end_child(self) -> None:
         if self._child:
@@ -115,41 +136,30 @@ def _spawn() -> tuple[subprocess.Popen[bytes], Connection]:
     return process, ours
 
 
-def drive(
-    schedule: Schedule,
-    workers: Sequence[Worker],
-    receive: Callable[[], tuple[int, Message] | None],
-    share_cores: bool,
-) -> None:
-    """Keep the workers busy until the schedule is done.
-
-    Parameters
-    ----------
-    receive
-        Waits a short while for a worker's message.
-    share_cores
-        Whether an island may use the cores of idle workers.
-    """
+def drive(schedule: Schedule, pool: Pool, tick: Callable[[], None]) -> None:
+    """Keep the workers busy until the schedule is done, calling `tick` several times a second."""
     busy: dict[int, Island] = {}
+    idle = list(reversed(range(len(pool.workers))))
+    free_cores = len(idle)
     while True:
-        while (free := len(workers) - sum(island.threads for island in busy.values())) and (
-            island := schedule.take(free if share_cores else 1)
-        ):
-            number = next(number for number in range(len(workers)) if number not in busy)
-            busy[number] = island
-            workers[number].start(island)
+        while free_cores and (island := schedule.take(free_cores if pool.shares_cores else 1)):
+            free_cores -= island.threads
+            busy[number := idle.pop()] = island
+            pool.workers[number].start(island)
         if not busy:
             return
-        if received := receive():
-            number, message = received
-            if isinstance(message, Update):
-                schedule.progress.island_advanced(busy[number], message)
-            else:
-                schedule.finish(busy.pop(number), message)
-                for number, island in busy.items():
-                    if not schedule.is_wanted(island):
-                        workers[number].cancel()
-        schedule.progress.refresh()
+        while (received := pool.receive()) is None or isinstance(received[1], Update):
+            if received and isinstance(received[1], Update):
+                schedule.progress.island_advanced(busy[received[0]], received[1])
+            tick()
+        number = received[0]
+        idle.append(number)
+        free_cores += busy[number].threads
+        schedule.finish(busy.pop(number), received[1])
+        for number, island in busy.items():
+            if not schedule.is_wanted(island):
+                pool.workers[number].cancel()
+        tick()
 
 
 def wait(inbox: Inbox, seconds: float) -> tuple[int, Message] | None:

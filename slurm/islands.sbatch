@@ -1,0 +1,24 @@
+#!/bin/bash
+# One MPI job whose ranks carry the islands, on as many nodes as they need. From the folder that you work in:
+#
+#     sbatch slurm/islands.sbatch +setting=4 instance=tai100a
+#
+# The arguments are those of `python -m experiments.run`. Any number of ranks gives the same result.
+# Options of sbatch go before the script's name, and override these:
+#SBATCH --job-name=qap-islands
+#SBATCH --ntasks=40
+#SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=01:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -eu
+
+# Your site's `module load` lines go here.
+python=${PYTHON:-$([[ -x .venv/bin/python ]] && echo .venv/bin/python || echo python)}
+
+# MPICH and Intel MPI need pmi2. For Open MPI, submit with SLURM_MPI_TYPE=pmix in the environment.
+# srun does not inherit --cpus-per-task, and one dead rank should end the job at once.
+# requeue=true: near its time limit the job goes back to the queue, and keeps its finished islands.
+exec srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --cpus-per-task=1 --kill-on-bad-exit=1 \
+    "$python" -u -m experiments.run backend=mpi requeue=true "$@"
