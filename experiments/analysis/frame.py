@@ -30,7 +30,7 @@ _STOP = ("stop_at", "target", "time_limit")
 _PROVENANCE = ("version", "commit", "host", "cpu", "simd")
 _LISTS = ("permutation", "trace", "history")
 COLUMNS = (
-    *("instance", "n", "variant", "algorithm", "setting", "changes"),
+    *("instance", "n", "variant", "algorithm", "setting", "changes", "declared"),
     *_COPIED,
     *("bks", "stand_in", "deviation", "found", "stopped_early"),
     *_STOP,
@@ -89,6 +89,7 @@ def runs_frame(records: Iterable[Record], reference: str = "current") -> pd.Data
                 "variant": variant.name,
                 "setting": variant.setting,
                 "changes": variant.changes,
+                "declared": variant.declared,
                 "bks": bks,
                 "stand_in": best_known is None,
                 "deviation": deviation(record["cost"], bks),

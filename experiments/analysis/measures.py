@@ -30,7 +30,7 @@ def reaches(cost: Cost, bks: Cost) -> bool:
 
 
 def deviation(cost: Cost, bks: Cost) -> float:
-    """Return how far a cost lies above the best known value, in percent; NaN if that is 0 and the cost not."""
+    """Return the percentage by which a cost exceeds the best known value; NaN if only that value is 0."""
     if same_cost(cost, bks):
         return 0.0
     return 100 * (cost - bks) / abs(bks) if bks else math.nan

@@ -100,6 +100,8 @@ def _papers(row: published.Row, result: Outcome, notes: list[str]) -> list[str]:
         label += f", setting {row.setting}"
     elif row.operator != result.operator:
         label += f", {row.operator}"
+    if result.setting is None:
+        notes.append("The paper's row is its best on that instance, by TLBO-RTS at the setting named.")
     if processors := published.PROCESSORS.get(row.setting):
         notes.append(f"The paper's time at setting {row.setting} is wall time on {processors} processors.")
     else:

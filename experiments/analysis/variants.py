@@ -6,7 +6,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from experiments import paper_plan
@@ -22,12 +22,14 @@ _SETTINGS = sorted({row.setting for row in published.rows()})
 class Variant:
     """An algorithm with its parameters and time limit, as it is the same from instance to instance.
 
-    `setting` is the paper's setting that it is or starts from, and `changes` says how it departs from that.
+    `setting` is the paper's setting that it is or starts from, `changes` says how it departs from that, and
+    `declared` lists all its parameters.
     """
 
     name: str
     setting: int | None
     changes: str
+    declared: str
 
 
 def canonical(value: object) -> str:
@@ -53,7 +55,17 @@ def flatten(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def configuration(record: Record) -> str:
     """Return text that is equal for the runs on one instance that may be averaged."""
-    return canonical([record["algorithm"], record["parameters"], record["stop"]["time_limit"]])
+    return canonical([record["algorithm"], record["parameters"], _limits(record)])
+
+
+def _limits(record: Record) -> dict[str, Any]:
+    """Return the stop rules that change a run's result. Stopping at a best known value does not."""
+    stop = record["stop"]
+    limits = {
+        "time_limit": stop["time_limit"],
+        "stop_at": stop["target"] if stop["stop_at"] == "cost" else None,
+    }
+    return {key: value for key, value in limits.items() if value is not None}
 
 
 def variants_of(records: Sequence[Record]) -> list[Variant]:
@@ -80,20 +92,21 @@ def variants_of(records: Sequence[Record]) -> list[Variant]:
             words += ["setting", str(setting), str(record["parameters"].get("operator"))]
             changes = _spell(record, _changed(record, setting))
         name = printable(" ".join([*words, changes]).strip())
+        declared = printable(_spell(record, list(flatten(record["declared"]))))
         if setting is None:
             # Where the short names of two variants coincide, a number keeps them apart.
             seen = spellings.setdefault(name, [])
             if (spelling := canonical(record["declared"])) not in seen:
                 seen.append(spelling)
             name += f" ({seen.index(spelling) + 1})" if spelling != seen[0] else ""
-        variants[key] = Variant(name, setting, "" if setting is None else printable(changes))
+        variants[key] = Variant(name, setting, "" if setting is None else printable(changes), declared)
 
     # One spelling can also resolve in two ways on one instance, after a change to a plug-in.
     counts: Counter[tuple[str, str]] = Counter()
     for key, variant in variants.items():
         counts[key[0], variant.name] += 1
         if (count := counts[key[0], variant.name]) > 1:
-            variants[key] = Variant(f"{variant.name} [{count}]", variant.setting, variant.changes)
+            variants[key] = replace(variant, name=f"{variant.name} [{count}]")
     return [variants[key] for key in keys]
 
 
@@ -119,7 +132,8 @@ def _distinguishing(record: Record, others: list[Record]) -> list[str]:
         # A sibling with "tabu=none" says so itself; it is no reason to list all of our tabu parameters.
         return key.rpartition(".")[0] not in sibling and (key not in sibling or sibling[key] != ours[key])
 
-    return [key for key in ours if any(differs(key, sibling) for sibling in siblings)]
+    # Without its tabu phase TLBO-RTS is another algorithm, whatever it is set beside.
+    return [key for key in ours if key == "tabu" or any(differs(key, sibling) for sibling in siblings)]
 
 
 def _spell(record: Record, keys: list[str]) -> str:
@@ -129,12 +143,11 @@ def _spell(record: Record, keys: list[str]) -> str:
     if any(values[key] is not None for key in budgets):
         keys = [key for key in keys if key not in budgets or values[key] is not None]
     words = [f"{key}={_value(values[key])}" for key in sorted(keys)]
-    if (limit := record["stop"]["time_limit"]) is not None:
-        words.append(f"time_limit={limit:.12g}")
-    return " ".join(words)
+    return " ".join(words + [f"{key}={value:.15g}" for key, value in _limits(record).items()])
 
 
 def _value(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(_value, value))}]"
-    return "none" if value is None else str(value)
+    text = "none" if value is None else str(value)
+    return f"'{text}'" if " " in text else text

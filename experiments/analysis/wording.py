@@ -18,6 +18,11 @@ def percent(value: float) -> str:
     return f"{value:.3f}" if value else "0"
 
 
+def difference(value: float) -> str:
+    """Return a difference of two deviations, with its sign."""
+    return ("+" if value >= 0.0001 else "") + percent(value)
+
+
 def cost(value: Cost) -> str:
     """Return a cost with every digit of an integer, and without a float's rounding noise."""
     return f"{value:.12g}" if isinstance(value, float) else str(value)

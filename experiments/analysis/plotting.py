@@ -1,0 +1,109 @@
+"""The look of every figure, and how one becomes SVG and PDF bytes that repeat."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from experiments.analysis.content import Picture
+
+# Okabe and Ito's palette, which stays distinct with colour blindness. Markers and dashes carry it into print.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c8c8c")
+MARKERS = "osD^vPX*"
+_DASHES = ("-", (0, (5, 1.5)), (0, (1.5, 1.2)), (0, (6, 1.5, 1.5, 1.5)))
+WIDTH = 7.0
+DEVIATION = "Deviation from the BKS (%)"
+
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#666666",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4.5,
+    # Names are the user's text: a dollar sign in one must not start a formula.
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    # Many publishers refuse Matplotlib's default, Type 3.
+    "pdf.fonttype": 42,
+}
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
+_NEEDLESS = re.compile(
+    r' id="[\w.]+_\d+"'  # ids that nothing refers to
+    r"|(?<=\d\.\d\d)\d+"  # thousandths of a point
+    r'| transform="rotate\(-0 [^"]*"'
+    r'|; font-family: [^;"]*'
+)
+_INHERITED = 'stroke-linejoin="round" font-family="DejaVu Sans,Verdana,sans-serif"'
+
+
+def line_styles() -> Iterator[dict[str, Any]]:
+    """Yield the colour and dashes of one line after another."""
+    return ({"color": c, "linestyle": d} for c, d in zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES)))
+
+
+def label(name: str, width: int = 44) -> str:
+    """Return a name wrapped for a legend or an axis."""
+    lines = textwrap.fill(name, width, max_lines=3, placeholder=" ...", break_on_hyphens=False)
+    # Legends drop a label that starts with an underscore.
+    return f" {lines}" if lines.startswith("_") else lines
+
+
+def log_x(axes: Axes, ticks: int = 9) -> None:
+    """Give the x axis a logarithmic scale, with plain numbers."""
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(numticks=ticks))
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def deviation_y(axes: Axes, highest: float, lowest: float) -> None:
+    """Give the y axis a scale for deviations: logarithmic down to 0.01, then linear, so that 0 shows."""
+    axes.set_yscale("symlog", linthresh=0.01, linscale=0.6)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.yaxis.set_minor_locator(NullLocator())
+    bottom = 0.9 * 10 ** math.floor(math.log10(lowest)) if lowest >= 0.01 else min(lowest * 1.5, -0.002)
+    axes.set_ylim(bottom, max(highest * 1.5, bottom * 12, 0.012))
+
+
+def render(picture: Picture) -> tuple[str, bytes]:
+    """Return a picture as SVG, which can also stand inside a web page, and as PDF."""
+    svg, pdf = io.StringIO(), io.BytesIO()
+    # The salt keeps ids the same from run to run, and apart from picture to picture.
+    style = _STYLE | {"svg.hashsalt": picture.name}
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        # The SVG file keeps such characters, for the viewer's fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=picture.size, layout="constrained")
+        picture.draw(figure)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None})
+        figure.set_layout_engine("none")
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return _compact(svg.getvalue()), pdf.getvalue()
+
+
+def _compact(svg: str) -> str:
+    """Return an SVG file at less than half its size, without what changes nothing on the screen."""
+    # Matplotlib's style sheet would apply to the whole of a page that holds the picture.
+    body = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
+    body = re.sub(r"<[^>]+>", lambda tag: _NEEDLESS.sub("", " ".join(tag[0].split())), body)
+    body = re.sub(r"(<g>\s*)(<[^>]+/>|<text[^>]*>[^<]*</text>)\s*</g>|<g/>", r"\2", body)
+    return re.sub(r"\n\s*<", "\n<", body).replace("<svg", f"<svg {_INHERITED}", 1)

@@ -1,0 +1,253 @@
+"""The report command, and its files as LaTeX, a browser and a Markdown parser read them."""
+
+import csv
+import json
+import os
+import shlex
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import pytest
+from markdown_it import MarkdownIt
+
+import qapsolver
+from experiments import run
+from experiments.analysis import checks, plotting
+from experiments.analysis.assemble import assemble
+from experiments.analysis.output import text_files
+from experiments.report import main
+from qapsolver import formats, library
+from tests.docs import ROOT, blocks
+from tests.framework.invented import at_setting, pack, record, rows, stopped
+
+NAMES = ["<b>a_1&%", "=1+1", r"[x]|$\y{$#~^`*é丑--", "</svg><script>document.title='x'</script>"]
+ALGORITHMS = ["_a$b$", "@<i>"]
+
+
+def records_with_odd_names():
+    records = [
+        record(name, 10 + run + index, run, algorithm=algorithm)
+        for name in NAMES
+        for index, algorithm in enumerate(ALGORITHMS)
+        for run in range(2)
+    ]
+    # These two instances cannot be generated, so their invented costs stand without the instance files.
+    return [*records, stopped(at_setting("nug30", 6124)), at_setting("sko64", 48500, setting=4)]
+
+
+@pytest.fixture(scope="module")
+def odd(tmp_path_factory):
+    folder = pack(tmp_path_factory.mktemp("odd"), records_with_odd_names())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("QAPSOLVER_DATA", raising=False)
+        assert main([str(folder)]) == 0
+    return folder
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts, self.links = [], [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for key, value in attrs if key.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+def tool(*names):
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
+
+
+def test_names_stay_text_in_csv(odd):
+    got = rows((odd / "results.csv").read_text(encoding="utf-8"))
+    assert {"<b>a_1&%", "'=1+1", NAMES[2]} <= set(got)
+    assert (got["'=1+1"]["bks"], got["'=1+1"]["bks_stands_in"]) == ("10", "1")
+    for path in odd.rglob("*.csv"):
+        for line in csv.reader(path.read_text(encoding="utf-8").splitlines()):
+            assert not any(cell.startswith(("=", "@", "+")) for cell in line)
+
+
+def test_names_stay_text_in_markdown(odd):
+    parser = MarkdownIt().enable(["table", "strikethrough"])
+    pages = {path.name: Page(parser.render(path.read_text(encoding="utf-8"))) for path in odd.rglob("*.md")}
+    assert {*NAMES, *ALGORITHMS, "10*"} <= set(pages["results.md"].texts)
+    plain = {"h1", "h2", "ul", "li", "table", "thead", "tbody", "tr", "th", "td", "strong"}
+    assert {tag for page in pages.values() for tag in page.tags} <= plain
+
+
+def test_names_stay_text_in_figures(odd):
+    drawing = ElementTree.parse(odd / "comparisons/comparison-1-convergence.svg")
+    assert {*NAMES[:3], *ALGORITHMS} <= {text.strip() for text in drawing.getroot().itertext()}
+    assert (odd / "comparisons/comparison-1-convergence.pdf").read_bytes().startswith(b"%PDF")
+
+
+def compiled(folder, out):
+    command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", f"-output-directory={out}"]
+    done = subprocess.run([*command, "tables.tex"], cwd=folder, capture_output=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    assert "Missing character" not in (out / "tables.log").read_text(errors="replace")
+    return subprocess.check_output([tool("pdftotext"), out / "tables.pdf", "-"], encoding="utf-8")
+
+
+def test_the_latex_compiles_and_names_stay_text(odd, tmp_path):
+    text = compiled(odd, tmp_path)
+    # LaTeX draws an underscore as a rule, which is no character in the PDF.
+    for expected in ("<b>a", "1&%", "=1+1", "[x]|", "(U+4E11)--", "</svg><script>", "Table 13."):
+        assert expected in text
+
+
+def test_the_page_loads_in_chromium_with_nothing_from_outside(odd, tmp_path):
+    command = [
+        tool("chromium", "chromium-browser", "google-chrome"),
+        *["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"],
+        *["--disable-background-networking", "--disable-component-update", f"--user-data-dir={tmp_path}"],
+        *["--no-sandbox"] * (os.geteuid() == 0),
+        *["--enable-logging=stderr", "--dump-dom", (odd / "report.html").as_uri()],
+    ]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
+    page = Page(done.stdout)
+    assert {"QAP experiment report", *NAMES, *ALGORITHMS} <= set(page.texts)
+    assert not {"b", "i", "script", "link", "img"} & set(page.tags)
+    assert page.tags.count("svg") == len(list(odd.rglob("*.svg"))) == 3
+    assert page.tags.count("table") == len(list(odd.rglob("*.csv")))
+    assert all(link.startswith("#") and f'id="{link[1:]}"' in done.stdout for link in page.links)
+    assert "CONSOLE" not in done.stderr
+
+
+def test_the_output_depends_on_the_records_alone(odd, tmp_path, monkeypatch):
+    monkeypatch.delenv("QAPSOLVER_DATA", raising=False)
+    monkeypatch.setitem(matplotlib.rcParams, "font.size", 30)
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1")
+    out = tmp_path / "out"
+    assert main([str(pack(tmp_path / "elsewhere", records_with_odd_names()[::-1])), "--out", str(out)]) == 0
+    written = {path.relative_to(out): path.read_bytes() for path in out.rglob("*.*")}
+    assert written == {p.relative_to(odd): p.read_bytes() for p in odd.rglob("*.*") if p.suffix != ".jsonl"}
+
+
+@pytest.mark.parametrize("costs", [[0, 0, 0, 0], [0, 1, 2, 3], [-5.5, -4.0, -3.0, 1.0]])
+def test_degenerate_records_still_give_a_comparison(costs, tmp_path):
+    records = [
+        record("ward", cost, run, algorithm="ab"[run // 2], seconds=0, trace=[])
+        for run, cost in enumerate(costs)
+    ]
+    report = assemble(pack(tmp_path, records))
+    assert "nan" not in "".join(text_files(report).values()).lower()
+    assert all("<path" in plotting.render(picture)[0] for picture in report.pictures)
+
+
+def true_run(run=0):
+    return record("tai20a", qapsolver.load("tai20a").cost(range(20)), run)
+
+
+def test_a_false_cost_and_a_damaged_record_are_named_and_not_counted(tmp_path, capsys):
+    false = true_run(1) | {"cost": 703_000}
+    short = true_run(2) | {"permutation": [0, 1]}
+    assert main([str(pack(tmp_path, [true_run(), false, short, {"format": 1}]))]) == 1
+    out, err = capsys.readouterr()
+    assert "Run 1 of plain on tai20a (seed 0) is left out: it states a cost of 703000" in err
+    assert "Run 2 of plain" in err
+    assert "runs.jsonl is left out: line 4" in err
+    assert "cost of 1 of 1 record" in out
+    assert rows((tmp_path / "results.csv").read_text())["tai20a"]["runs"] == "1"
+    assert "it states a cost of 703000" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not list(tmp_path.glob("*.sln"))
+
+
+def test_a_cost_below_the_best_known_value_is_announced_with_its_solution(tmp_path, capsys, monkeypatch):
+    made = true_run()
+    entry = library.Entry(**vars(library.entry("tai20a")) | {"best_known": made["cost"] + 1})
+    monkeypatch.setattr(library, "identify", lambda checksum: entry)
+    assert main([str(pack(tmp_path, [made]))]) == 0
+    assert "BELOW the best known value" in capsys.readouterr().err
+    assert "The cost was recomputed" in (tmp_path / "findings.md").read_text()
+    numbers = [int(word) for word in (tmp_path / "new-best-tai20a.sln").read_text().split()]
+    assert numbers == [20, made["cost"], *range(1, 21)]
+
+
+def test_a_new_best_that_cannot_be_checked_says_so(monkeypatch):
+    monkeypatch.delenv("QAPSOLVER_DATA", raising=False)
+    (announcement,) = checks.announcements(checks.check_costs([record("sko42", 1)]))
+    assert "UNCHECKED" in announcement
+
+
+def test_mixed_versions_and_failed_runs_are_reported(tmp_path):
+    other = true_run(1)
+    other["provenance"]["commit"] = "def"
+    (tmp_path / "failures").mkdir()
+    (tmp_path / "failures/x.json").write_text(json.dumps(true_run(2) | {"error": "no memory", "log": "x"}))
+    assert assemble(pack(tmp_path, [true_run(), other])).warnings == [
+        "Run 2 of plain on tai20a (seed 0) failed: no memory",
+        "Mixed versions: 1.0 abc (1 record); 1.0 def (1 record).",
+    ]
+
+
+def test_files_of_an_earlier_report_go_and_the_users_stay(tmp_path):
+    for name in ("table-08.csv", "comparisons/comparison-2-ecdf.svg", "table-08-mine.csv", "new-best-x.sln"):
+        formats.write_atomic(tmp_path / name, "old")
+    assert main([str(pack(tmp_path, [true_run()]))]) == 0
+    old = {path.name for path in tmp_path.rglob("*.*") if path.read_bytes() == b"old"}
+    assert old == {"table-08-mine.csv", "new-best-x.sln"}
+
+
+@pytest.mark.parametrize(
+    ("argv", "cause"),
+    [
+        (["absent"], "absent is not a folder"),
+        (["."], "holds no usable record"),
+        (["good", "--out", "good/runs.jsonl/x"], "cannot be written"),
+        (["good", "--outt"], "--help"),
+    ],
+)
+def test_bad_input_gets_one_line(argv, cause, tmp_path, monkeypatch, capsys):
+    pack(tmp_path / "good", [true_run()])
+    monkeypatch.chdir(tmp_path)
+    assert main(argv) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_the_manuals_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = {"experiments.run": run.main, "experiments.report": main}
+    for line in blocks("reports", "sh")[0].splitlines():
+        _, _, module, *argv = shlex.split(line)
+        assert commands[module](argv + ["workers=1"] * (module == "experiments.run")) == 0
+    assert list(tmp_path.rglob("comparison-1-ecdf.pdf"))
+    names = {}
+    exec(blocks("reports", "python")[0], names)
+    assert list(names["summary"].runs) == [5] * 4
+    page = (ROOT / "docs/reports.md").read_text(encoding="utf-8")
+    assert [
+        c for c in names["runs"].columns if f"`{c}`" not in page and not c.startswith("parameters.")
+    ] == []
+
+
+@pytest.fixture
+def committed():
+    folder = ROOT / "results/paper"
+    if not (folder / "runs.jsonl").exists():
+        pytest.skip("needs the committed records, results/paper/runs.jsonl")
+    return folder
+
+
+def test_every_committed_table_is_rebuilt_from_the_committed_records(committed):
+    report = assemble(committed)
+    assert not report.damaged
+    kept = [path for path in committed.rglob("*") if path.suffix in (".csv", ".md", ".tex")]
+    assert text_files(report) == {
+        path.relative_to(committed).as_posix(): path.read_text(encoding="utf-8")
+        for path in kept
+        if path.name != "README.md"
+    }
+
+
+@pytest.mark.slow
+def test_the_committed_latex_compiles(committed, tmp_path):
+    assert "Table 3." in compiled(committed, tmp_path)
