@@ -23,12 +23,16 @@ NAMES = ("obx", "spx", "cohx")
 Recombine = Callable[[NDArray[np.int32], NDArray[np.int32]], NDArray[np.int32]]
 
 
-def obx(instance: Instance, teacher: ArrayLike, learner: ArrayLike, rng: np.random.Generator) -> NDArray[np.int64]:
+def obx(
+    instance: Instance, teacher: ArrayLike, learner: ArrayLike, rng: np.random.Generator
+) -> NDArray[np.int64]:
     """Order-based: random sites get the teacher's facilities, and the others keep the learner's order."""
     return _apply("obx", instance, teacher, learner, rng)
 
 
-def spx(instance: Instance, teacher: ArrayLike, learner: ArrayLike, rng: np.random.Generator) -> NDArray[np.int64]:
+def spx(
+    instance: Instance, teacher: ArrayLike, learner: ArrayLike, rng: np.random.Generator
+) -> NDArray[np.int64]:
     """Swap path: the best point on a path of swaps between the parents, or the learner if there is none."""
     return _apply("spx", instance, teacher, learner, rng)
 

@@ -50,8 +50,12 @@ class Reduction:
         taken = self._template[pinned]
         costs = np.zeros((len(sites), len(sites)), flow.dtype)
         # einsum adds in a fixed order, unlike BLAS.
-        costs[: len(free)] += np.einsum("ik,jk->ij", flow[np.ix_(free, pinned)], distance[np.ix_(sites, taken)])
-        costs[: len(free)] += np.einsum("ki,kj->ij", flow[np.ix_(pinned, free)], distance[np.ix_(taken, sites)])
+        costs[: len(free)] += np.einsum(
+            "ik,jk->ij", flow[np.ix_(free, pinned)], distance[np.ix_(sites, taken)]
+        )
+        costs[: len(free)] += np.einsum(
+            "ki,kj->ij", flow[np.ix_(pinned, free)], distance[np.ix_(taken, sites)]
+        )
         self._offset = (flow[np.ix_(pinned, pinned)] * distance[np.ix_(taken, taken)]).sum().item()
         if linear is not None:
             costs[: len(free)] += linear[np.ix_(free, sites)]
@@ -117,6 +121,8 @@ def _index(key: object, labels: tuple[str, ...] | None, count: int, what: str) -
         return labels.index(key)
     if isinstance(key, Integral) and 0 <= int(key) < count:
         return int(key)
-    choices = f"a number from 0 to {count - 1}" + ("" if labels is None else f" or a label like {labels[0]!r}")
+    choices = f"a number from 0 to {count - 1}" + (
+        "" if labels is None else f" or a label like {labels[0]!r}"
+    )
     shown = repr(key) if isinstance(key, str) else key
     raise InputError(f"fixed names {what} {shown}, which does not exist; use {choices}")

@@ -80,7 +80,9 @@ def solve(
     """
     started = time.monotonic()
     if not isinstance(instance, Instance):
-        raise InputError("solve takes an Instance: use qapsolver.load(name) or qapsolver.Instance(flow, distance)")
+        raise InputError(
+            "solve takes an Instance: use qapsolver.load(name) or qapsolver.Instance(flow, distance)"
+        )
     algorithm = _chosen(algorithm, iterations)
     seed = secrets.randbits(32) if seed is None else whole("seed", seed, most=math.inf)
     workers = whole("workers", workers, least=1)
@@ -132,7 +134,9 @@ def _chosen(algorithm: Algorithm | None, iterations: int | None) -> Algorithm:
     if algorithm is None or (iterations is not None and algorithm == Memetic()):
         return Memetic(iterations=iterations)
     if isinstance(algorithm, type) or not callable(getattr(algorithm, "search", None)):
-        raise InputError(f"algorithm must be an object with a search method, like TlboRts(), not {algorithm!r}")
+        raise InputError(
+            f"algorithm must be an object with a search method, like TlboRts(), not {algorithm!r}"
+        )
     if iterations is not None:
         raise InputError("iterations= is for the default algorithm; use e.g. RobustTabu(iterations=...)")
     return algorithm

@@ -46,6 +46,7 @@ class Form:
     arithmetic: Arithmetic
     bias: int
     scale: int = 1
+    small: bool = False
     exponent: int = 0
     slack: int = 0
 
@@ -67,7 +68,7 @@ def form_of(instance: Instance, arithmetic: Arithmetic | None = None) -> Form:
     if sizes.delta * scale >= INT64.bias:
         raise _too_large("a swap could change the cost by", sizes.delta * scale)
     chosen = next(a for a in (arithmetic, *ARITHMETICS) if a is not None and sizes.fit(a))
-    return Form(flow, distance, linear, chosen, chosen.bias, scale)
+    return Form(flow, distance, linear, chosen, chosen.bias, scale, _is_small(flow[0], distance[0]))
 
 
 def _terms(instance: Instance) -> tuple[list[Array], list[Array], Array | None]:
@@ -99,6 +100,11 @@ def _without_diagonal(matrix: Array) -> Array:
 
 def _magnitude(matrix: Array | None) -> float:
     return 0.0 if matrix is None else max(float(matrix.max()), -float(matrix.min()))
+
+
+def _is_small(flow: Array, distance: Array) -> bool:
+    gap = int(distance.max()) - int(distance.min())
+    return bool(gap <= 127 and flow.min() >= 0 and flow.max() <= 255 and 2 * gap * flow.max() < 2**15)
 
 
 def _too_large(what: str, size: float) -> InputError:

@@ -44,7 +44,9 @@ class Kernel:
         self, instance: Instance, instruction_set: str | None = None, arithmetic: Arithmetic | None = None
     ) -> None:
         if len(instance.flow) != instance.n:
-            raise InputError("this needs as many facilities as sites; qapsolver.solve() adds the missing ones")
+            raise InputError(
+                "this needs as many facilities as sites; qapsolver.solve() adds the missing ones"
+            )
         form = form_of(instance, arithmetic)
         self.problem = Problem(form, instruction_set or simd())
         self.arithmetic = form.arithmetic

@@ -52,6 +52,7 @@ cdef class Problem(Memory):
             raise ValueError(f"this processor cannot run {instruction_set}")
         self.data.stride = (self.n + QAP_PADDING - 1) // QAP_PADDING * QAP_PADDING
         self.data.terms = len(form.flow)
+        self.data.small = form.small
         self.data.scale = form.scale
         self.data.bias = form.bias
         self.data.flow = self.padded(form.flow, form.arithmetic.operand)
@@ -59,7 +60,7 @@ cdef class Problem(Memory):
         if form.linear is not None:
             self.data.linear = self.padded([form.linear.T], form.arithmetic.lane)
         operand_bytes = np.dtype(form.arithmetic.operand).itemsize
-        self.data.panels = self.take(operand_bytes * self.data.terms * (self.n + 1) * self.data.stride)
+        self.data.panels = self.take(operand_bytes * self.data.terms * (self.n + 3) * self.data.stride)
         self.passes.pack_panels(&self.data)
 
     cdef void *padded(self, matrices, dtype) except NULL:

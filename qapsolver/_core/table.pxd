@@ -6,7 +6,7 @@ cdef extern from "simd/table.h" nogil:
     const int QAP_PADDING, QAP_SCRATCH_ROWS
 
     ctypedef struct qap_problem:
-        int n, stride, terms
+        int n, stride, terms, small
         int64_t scale, bias
         const void *flow
         const void *distance

@@ -61,12 +61,18 @@ class RobustTabu:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, formula.checked(name, getattr(self, name), most))
         if isinstance(self.tenure, str) or not hasattr(self.tenure, "__len__") or len(self.tenure) != 2:
-            raise InputError(f"tenure must be a lower and an upper limit, like [90, 110], not {self.tenure!r}")
+            raise InputError(
+                f"tenure must be a lower and an upper limit, like [90, 110], not {self.tenure!r}"
+            )
         low, high = (formula.checked("tenure", limit, _MAX_TENURE) for limit in self.tenure)
         object.__setattr__(self, "tenure", (low, high))
-        if all(formula.evaluate("tenure", low, n) > formula.evaluate("tenure", high, n) for n in (20, 10_000)):
+        if all(
+            formula.evaluate("tenure", low, n) > formula.evaluate("tenure", high, n) for n in (20, 10_000)
+        ):
             if isinstance(low, str) == isinstance(high, str):
-                raise InputError(f"the tenure range [{low}, {high}] is upside down; put the lower limit first")
+                raise InputError(
+                    f"the tenure range [{low}, {high}] is upside down; put the lower limit first"
+                )
 
     def resolve(self, n: int) -> RobustTabu:
         """Return these parameters for size n, with numbers in place of formulas."""

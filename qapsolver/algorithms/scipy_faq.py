@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import ClassVar
 
 import numpy as np
@@ -34,6 +35,7 @@ class ScipyFaq:
     def __post_init__(self) -> None:
         if self.restarts is not None:
             object.__setattr__(self, "restarts", whole("restarts", self.restarts, least=1))
+        import_module("scipy.optimize")  # takes half a second, which a time limit should not be charged
 
     def search(self, instance: Instance, context: Context) -> NDArray[np.int64]:
         """Restart until the count or the time is used up."""

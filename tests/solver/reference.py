@@ -64,7 +64,11 @@ def robust_tabu(instance, start, seed, iterations, tenure, aspiration, kinds=Non
             stale = aspiration is not None and older < iteration - aspiration
             aspired = stale or current + delta < best
             better = least is None or delta < least
-            if (better or not already_aspired) if aspired else (authorised and better and not already_aspired):
+            if (
+                (better or not already_aspired)
+                if aspired
+                else (authorised and better and not already_aspired)
+            ):
                 chosen, least, already_aspired = (i, j), delta, aspired
                 reason = "long term" if stale else "authorised" if authorised else "tabu but best"
         reasons[reason] += 1

@@ -22,7 +22,9 @@ def run(walk, start, iterations, tenure, aspiration, seed=7, failures=None, targ
     return walk.run(np.array(start, np.int32), seed, target=target, **rules)
 
 
-def compare(instance, iterations, tenure, aspiration, arithmetics=(None,), every=None, kinds=None, epoch=None):
+def compare(
+    instance, iterations, tenure, aspiration, arithmetics=(None,), every=None, kinds=None, epoch=None
+):
     """Check the state after `every` so many iterations, on every instruction set."""
     start = np.random.default_rng(1).permutation(instance.n)
     states, reasons = reference.robust_tabu(instance, start, 7, iterations, tenure, aspiration, kinds)
@@ -92,7 +94,9 @@ def extreme(n, shape, flow, distance):
         matrix[0, 1] = matrix[1, 0] = 1  # no common factor to divide out
     if shape == "both asymmetric":
         flows[2, 3] = distances[2, 3] = 0
-    return Instance(flows, distances, np.outer(signs, signs) * (flow * distance // 2 * 2) if shape == "linear" else None)
+    return Instance(
+        flows, distances, np.outer(signs, signs) * (flow * distance // 2 * 2) if shape == "linear" else None
+    )
 
 
 @pytest.mark.parametrize("shape", ["symmetric", "both asymmetric", "linear"])
@@ -123,7 +127,8 @@ def test_both_sides_of_every_overflow_bound(shape, build, grow):
 
 
 @pytest.mark.parametrize(
-    ("name", "arithmetic"), [("tai100a", PACKED32), ("tai100b", PACKED32), ("tai64c", INT32), ("tai15b", DOUBLE)]
+    ("name", "arithmetic"),
+    [("tai100a", PACKED32), ("tai100b", PACKED32), ("tai64c", INT32), ("tai15b", DOUBLE)],
 )
 def test_taillards_instances(name, arithmetic):
     instance = load(name)
@@ -169,7 +174,12 @@ def test_rounding_errors_are_not_improvements():
 
 @pytest.mark.parametrize(
     ("n", "tenure", "aspiration", "expected"),
-    [(2, (3, 5), 8, "all tabu"), (3, (50, 60), None, "all tabu"), (9, (0, 0), 162, "long term"), (9, (5, 9), 0, "long term")],
+    [
+        (2, (3, 5), 8, "all tabu"),
+        (3, (50, 60), None, "all tabu"),
+        (9, (0, 0), 162, "long term"),
+        (9, (5, 9), 0, "long term"),
+    ],
 )
 def test_edge_rules(n, tenure, aspiration, expected):
     assert expected in compare(random_instance(n), 300, tenure, aspiration, every=7)
@@ -186,7 +196,9 @@ def test_many_held_pairs():
 def test_interchangeable_facilities_share_their_stamps():
     kinds = [0, 0, 0, 3, 3, 5, 5, 5, 5, 5, 10, 11, 11, 11, 11, 11, 11, 11, 11]
     base = random_instance(19, flows=50, distances=50)
-    compare(Instance(base.flow[np.ix_(kinds, kinds)], base.distance), 300, (3, 30), None, every=13, kinds=kinds)
+    compare(
+        Instance(base.flow[np.ix_(kinds, kinds)], base.distance), 300, (3, 30), None, every=13, kinds=kinds
+    )
 
 
 def test_time_stamps_survive_a_change_of_epoch():

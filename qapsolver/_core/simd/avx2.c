@@ -10,7 +10,8 @@
 #endif
 
 #define BYTES 32
-#define STRIP_VECTORS 2
+#define STRIP_VECTORS 4
+#define BYTE_PRODUCTS 1
 #define PASSES qap_avx2
 #include "vectors.h"
 
@@ -36,6 +37,10 @@ INLINE v_i32 exchange(v_i32 x, int bytes) {
 
 INLINE v_i32 widen(const int16_t *from) { return (v_i32)_mm256_cvtepi16_epi32(_mm_load_si128((const void *)from)); }
 INLINE v_i32 add_dot(v_i32 sum, v_i32 x, v_i32 y) { return sum + (v_i32)_mm256_madd_epi16(RAW(x), RAW(y)); }
+INLINE v_i16 byte_dot_16(v_i16 x, v_i16 y) { return (v_i16)_mm256_maddubs_epi16(RAW(x), RAW(y)); }
+INLINE v_i32 add_byte_dot_32(v_i32 sum, v_i32 x, v_i32 y) {
+    return add_dot(sum, (v_i32)byte_dot_16((v_i16)x, (v_i16)y), (v_i32)_mm256_set1_epi16(1));
+}
 
 #include "arithmetics.h"
 

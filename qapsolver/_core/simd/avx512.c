@@ -17,6 +17,7 @@
 
 #define BYTES 64
 #define STRIP_VECTORS 2
+#define BYTE_PRODUCTS 1
 #define PASSES qap_avx512
 #include "vectors.h"
 
@@ -36,12 +37,20 @@ INLINE v_i32 exchange(v_i32 x, int bytes) {
     return (v_i32)_mm512_permutexvar_epi32(RAW(lanes ^ (bytes / 4)), RAW(x));
 }
 
-#ifdef QAP_EMULATE_AVX512 /* SIMDe 0.7.2 lacks these two instructions */
+INLINE v_i16 byte_dot_16(v_i16 x, v_i16 y) { return (v_i16)_mm512_maddubs_epi16(RAW(x), RAW(y)); }
+
+#ifdef QAP_EMULATE_AVX512 /* SIMDe 0.7.2 lacks these three instructions */
 INLINE v_i32 widen(const int16_t *from) { return __builtin_convertvector(*(const v_half *)from, v_i32); }
 INLINE v_i32 add_dot(v_i32 sum, v_i32 x, v_i32 y) { return sum + (v_i32)_mm512_madd_epi16(RAW(x), RAW(y)); }
+INLINE v_i32 add_byte_dot_32(v_i32 sum, v_i32 x, v_i32 y) {
+    return add_dot(sum, (v_i32)byte_dot_16((v_i16)x, (v_i16)y), (v_i32)((v_i16){0} + 1));
+}
 #else
 INLINE v_i32 widen(const int16_t *from) { return (v_i32)_mm512_cvtepi16_epi32(_mm256_load_si256((const void *)from)); }
 INLINE v_i32 add_dot(v_i32 sum, v_i32 x, v_i32 y) { return (v_i32)_mm512_dpwssd_epi32(RAW(sum), RAW(x), RAW(y)); }
+INLINE v_i32 add_byte_dot_32(v_i32 sum, v_i32 x, v_i32 y) {
+    return (v_i32)_mm512_dpbusd_epi32(RAW(sum), RAW(x), RAW(y));
+}
 #endif
 
 #include "arithmetics.h"

@@ -32,7 +32,8 @@
 
 #ifndef QAP_SCRATCH_NAMES
 #define QAP_SCRATCH_NAMES
-enum { COLUMN_LEAST, PRODUCT, LINE_R, LINE_S, SITE_GAP, GAP, FLOW_GAP = GAP + 2, DISTANCE_GAP = FLOW_GAP + 2 };
+/* The rows from GAP on come in twos, one for each term. */
+enum { COLUMN_LEAST, PRODUCT, LINE_R, LINE_S, SITE_GAP, GAP, BYTE_GAP = 7, FLOW_GAP = 9, DISTANCE_GAP = 11 };
 #endif
 
 #include "evaluate.h"
@@ -59,14 +60,14 @@ static int64_t NAME(delta)(const qap_table *t, int i, int j) {
 
 /* Adds line[k] to the entry of each pair {facility, k}. */
 INLINE void NAME(add_to_line)(qap_table *t, int facility, const lane *restrict line) {
-    int n = t->problem->n;
+    idx n = t->problem->n;
     lane *row = ENTRY(0, facility), *restrict column = ENTRY(facility, 0);
-    for (int first = 0; first <= facility; first += STRIP, row += (size_t)(n - first) * STRIP)
-        UNROLLED for (int v = 0; v < STRIP_VECTORS; v++) ((vec *)row)[v] += ((const vec *)(line + first))[v];
-    int j = facility / LANES * LANES;
-    for (; j + 4 <= n; j += 4)
-        UNROLLED for (int k = 0; k < 4; k++) column[(size_t)(j + k) * STRIP] += line[j + k];
-    for (; j < n; j++) column[(size_t)j * STRIP] += line[j];
+    for (idx first = 0; first <= facility; first += STRIP, row += (n - first) * STRIP)
+        UNROLLED for (idx v = 0; v < STRIP_VECTORS; v++) ((vec *)row)[v] += ((const vec *)(line + first))[v];
+    idx j = (size_t)facility / LANES * LANES;
+    for (column += j * STRIP, line += j; j + 4 <= n; j += 4, column += 4 * STRIP, line += 4)
+        UNROLLED for (idx k = 0; k < 4; k++) column[k * STRIP] += line[k];
+    for (; j < n; j++, column += STRIP) *column += *line++;
 }
 
 /* ---- The pass ---- */
@@ -74,17 +75,17 @@ INLINE void NAME(add_to_line)(qap_table *t, int facility, const lane *restrict l
 /* delta(i, j) += (a[i] - a[j]) * (b[i] - b[j]) for each of `groups` pairs of vectors; keeps each column's least. */
 INLINE void NAME(update_and_scan)(qap_table *t, const int groups) {
     const qap_problem *p = t->problem;
-    const int n = p->n;
+    const idx n = p->n;
     const lane *a[2] = {SCRATCH(lane, FLOW_GAP), SCRATCH(lane, FLOW_GAP + 1)};
     const lane *b[2] = {SCRATCH(lane, DISTANCE_GAP), SCRATCH(lane, DISTANCE_GAP + 1)};
     lane *column_least = SCRATCH(lane, COLUMN_LEAST);
     vec *row = t->deltas, overall = {0};
     vec lane_numbers;
-    for (int k = 0; k < LANES; k++) lane_numbers[k] = k;
+    for (idx k = 0; k < LANES; k++) lane_numbers[k] = k;
 
-    for (int first = 0; first < n; first += STRIP) {
+    for (idx first = 0; first < n; first += STRIP) {
         vec a_i[2][STRIP_VECTORS], b_i[2][STRIP_VECTORS], least[STRIP_VECTORS];
-        UNROLLED for (int v = 0; v < STRIP_VECTORS; v++) {
+        UNROLLED for (idx v = 0; v < STRIP_VECTORS; v++) {
             least[v] = (vec){0};
             UNROLLED for (int g = 0; g < groups; g++) {
                 a_i[g][v] = ((const vec *)(a[g] + first))[v];
@@ -92,13 +93,13 @@ INLINE void NAME(update_and_scan)(qap_table *t, const int groups) {
             }
         }
         /* The rows beside the diagonal need only their first `width` vectors. */
-        ptrdiff_t j = first;
+        idx j = first;
         UNROLLED for (int width = 1; width <= STRIP_VECTORS; width++) {
-            ptrdiff_t end = width < STRIP_VECTORS && j + LANES < n ? j + LANES : n;
+            idx end = width < STRIP_VECTORS && j + LANES < n ? j + LANES : n;
             _Pragma("GCC unroll 2") for (; j < end; j++, row += STRIP_VECTORS) {
                 vec a_j[2], b_j[2];
                 UNROLLED for (int g = 0; g < groups; g++) a_j[g] = splat(a[g][j]), b_j[g] = splat(b[g][j]);
-                UNROLLED for (int v = 0; v < width; v++) {
+                UNROLLED for (idx v = 0; v < width; v++) {
                     vec entry = row[v];
                     UNROLLED for (int g = 0; g < groups; g++)
                         entry = add_product(entry, minus(a_i[g][v], a_j[g]), minus(b_i[g][v], b_j[g]));
@@ -107,7 +108,7 @@ INLINE void NAME(update_and_scan)(qap_table *t, const int groups) {
                 }
             }
         }
-        UNROLLED for (int v = 0; v < STRIP_VECTORS; v++) {
+        UNROLLED for (idx v = 0; v < STRIP_VECTORS; v++) {
             /* Lanes past n hold no pairs. */
             least[v] = (vec)((v_i32)least[v] & (v_i32)(lane_numbers < splat(n - first - v * LANES)));
             ((vec *)(column_least + first))[v] = least[v];
@@ -122,7 +123,7 @@ INLINE void NAME(update_and_scan)(qap_table *t, const int groups) {
     if (t->held_count) {
         const lane *entries = t->deltas;
         lane least = entries[t->held_at[0]];
-        for (int h = 1; h < t->held_count; h++) least = entries[t->held_at[h]] < least ? entries[t->held_at[h]] : least;
+        for (idx h = 1; h < t->held_count; h++) least = entries[t->held_at[h]] < least ? entries[t->held_at[h]] : least;
         t->least_held = (int64_t)(lane)(least - (lane)p->bias) * p->scale;
     }
 }
@@ -133,9 +134,9 @@ static void NAME(scan)(qap_table *t) { NAME(update_and_scan)(t, 0); }
 static void NAME(find_least_free)(const qap_table *t, int *found_i, int *found_j) {
     const lane *column_least = SCRATCH(lane, COLUMN_LEAST), least = column_least[t->problem->stride - 1];
     int i = 0;
-    for (int first = (t->problem->n - 1) / 64 * 64; first >= 0; first -= 64) {
+    for (idx first = (t->problem->n - 1) / 64 * 64; first >= 0; first -= 64) {
         uint64_t equal = 0;
-        UNROLLED for (int k = 0; k < 64; k += LANES)
+        UNROLLED for (idx k = 0; k < 64; k += LANES)
             equal |= (uint64_t)bits(*(const vec *)(column_least + first + k) == least) << k;
         int here = first + __builtin_ctzll(equal | 1ull << 63);
         i ^= (i ^ here) & -(equal != 0);
@@ -150,7 +151,7 @@ static void NAME(find_least_free)(const qap_table *t, int *found_i, int *found_j
 /* The pass alone is right for pairs that include neither r nor s. Their two lines get a correction first. */
 INLINE void NAME(swap_with_terms)(qap_table *t, int r, int s, const int terms) {
     const qap_problem *p = t->problem;
-    const int n = p->n, vectors = VECTORS(n), site_r = t->site[r], site_s = t->site[s], last = terms - 1;
+    const idx n = p->n, vectors = VECTORS(n), site_r = t->site[r], site_s = t->site[s], last = terms - 1;
     const int groups = PACKED ? 1 : terms;
     operand *site_gap = SCRATCH(operand, SITE_GAP), *gap[2] = {SCRATCH(operand, GAP), SCRATCH(operand, GAP + 1)};
     lane *w = SCRATCH(lane, PRODUCT), *line_r = SCRATCH(lane, LINE_R), *line_s = SCRATCH(lane, LINE_S);
@@ -162,12 +163,12 @@ INLINE void NAME(swap_with_terms)(qap_table *t, int r, int s, const int terms) {
         typedef operand operands __attribute__((vector_size(BYTES)));
         const operands *to = (const operands *)ROW(distance, term, site_r);
         const operands *from = (const operands *)ROW(distance, term, site_s);
-        for (int v = 0; v * (BYTES / (int)sizeof(operand)) < n; v++) ((operands *)site_gap)[v] = to[v] - from[v];
+        for (idx v = 0; v * (BYTES / (int)sizeof(operand)) < n; v++) ((operands *)site_gap)[v] = to[v] - from[v];
         NAME(gather)(gap[term], site_gap, t->site, n);
     }
-    NAME(multiply)(p, (vec *)w, gap, terms);
+    NAME(multiply)(t, (vec *)w);
     if (p->linear)
-        for (int v = 0; v < vectors; v++)
+        for (idx v = 0; v < vectors; v++)
             ((vec *)w)[v] += ((const vec *)LINEAR(site_r))[v] - ((const vec *)LINEAR(site_s))[v];
 
     /* The product wanted the gaps in the new order of the facilities; what follows wants the old one. */
@@ -178,7 +179,7 @@ INLINE void NAME(swap_with_terms)(qap_table *t, int r, int s, const int terms) {
         crossing += (lane)(flow_s[term][r] + flow_r[term][s]) * (lane)(gap_r - gap_s);
     }
     const vec w_r = splat(w[r]), w_s = splat(w[s]);
-    for (int v = 0; v < vectors; v++) {
+    for (idx v = 0; v < vectors; v++) {
         vec r_0 = load(flow_r[0], v), r_1 = load(flow_r[1], v), s_0 = load(flow_s[0], v), s_1 = load(flow_s[1], v);
         vec b_0 = load(gap[0], v), b_1 = terms == 2 ? load(gap[1], v) : (vec){0};
         vec a_v = pair(s_0 - r_0, s_1 - r_1), b_v = pair(b_0, b_1), b_sum = PACKED || terms == 1 ? b_v : b_0 + b_1;
@@ -205,15 +206,15 @@ static void NAME(swap)(qap_table *t, int r, int s) {
 /* ---- Building ---- */
 
 static void NAME(clear)(qap_table *t, const int32_t *kind) {
-    const int n = t->problem->n;
+    const idx n = t->problem->n;
     const lane bias = (lane)t->problem->bias;
     lane *row = t->deltas;
-    for (int first = 0; first < n; first += STRIP)
-        for (int j = first; j < n; j++, row += STRIP) {
-            UNROLLED for (int v = 0; v < STRIP_VECTORS; v++) ((vec *)row)[v] = splat(-bias);
-            for (int k = j - first; k < STRIP; k++) row[k] = bias;
+    for (idx first = 0; first < n; first += STRIP)
+        for (idx j = first; j < n; j++, row += STRIP) {
+            UNROLLED for (idx v = 0; v < STRIP_VECTORS; v++) ((vec *)row)[v] = splat(-bias);
+            for (idx k = j - first; k < STRIP; k++) row[k] = bias;
             if (kind)
-                for (int k = 0; k < STRIP; k++) row[k] = kind[first + k] == kind[j] ? bias : row[k];
+                for (idx k = 0; k < STRIP; k++) row[k] = kind[first + k] == kind[j] ? bias : row[k];
         }
     t->held_count = 0;
 }
@@ -224,11 +225,11 @@ static void NAME(add_line)(qap_table *t, int j) {
     operand *gap[2] = {SCRATCH(operand, GAP), SCRATCH(operand, GAP + 1)};
     vec *line = SCRATCH(vec, LINE_R);
     for (int term = 0; term < p->terms; term++) NAME(gather)(gap[term], ROW(distance, term, t->site[j]), t->site, p->n);
-    NAME(multiply)(p, line, gap, p->terms);
+    NAME(multiply)(t, line);
     if (p->linear)
-        for (int v = 0; v < VECTORS(p->n); v++) line[v] += ((const vec *)LINEAR(t->site[j]))[v];
+        for (idx v = 0; v < VECTORS(p->n); v++) line[v] += ((const vec *)LINEAR(t->site[j]))[v];
     const vec own = splat(((lane *)line)[j]), zero = {0};
-    for (int v = 0; v < VECTORS(p->n); v++) {
+    for (idx v = 0; v < VECTORS(p->n); v++) {
         vec flow = load(ROW(flow, 0, j), v) + (p->terms == 2 ? load(ROW(flow, 1, j), v) : zero);
         line[v] = add_product(line[v] - own, pair(flow, zero), load(gap[0], v));
     }
@@ -250,9 +251,9 @@ static void NAME(release)(qap_table *t, int r, int s, int32_t now) {
     int32_t *held_i = t->held_i, *held_j = t->held_j, *until = t->held_until, *at = t->held_at;
     int count = t->held_count;
     /* From the end, so that the pair that fills a gap has been looked at. */
-    for (int end = count, first = (count - 1) & ~31; first >= 0; end = first, first -= 32) {
+    for (idx end = count, first = (count - 1) & ~31; first >= 0; end = first, first -= 32) {
         uint64_t over = 0;
-        UNROLLED for (int k = 0; k < 32; k += STAMP_LANES) {
+        UNROLLED for (idx k = 0; k < 32; k += STAMP_LANES) {
             v_i32 i = *(v_i32 *)(held_i + first + k), j = *(v_i32 *)(held_j + first + k);
             v_i32 ends = (i == r) | (i == s) | (j == r) | (j == s) | (*(v_i32 *)(until + first + k) <= now);
             over |= (uint64_t)bits_32(ends) << k;

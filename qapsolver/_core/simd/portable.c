@@ -3,6 +3,7 @@
 
 #define BYTES 16
 #define STRIP_VECTORS 4
+#define BYTE_PRODUCTS 0
 #define PASSES qap_portable
 #include "vectors.h"
 

@@ -5,52 +5,81 @@
  * floating-point results are the same on every processor.
  */
 
-#define DEPTH(n) (PACKED ? ((n) + 1) / 2 : (n))
+/* Small entries are stored as bytes where the processor can multiply those: half the work, and half the cache. */
+#define IN_BYTES(p) (BYTE_PRODUCTS && sizeof(operand) == 2 && (p)->small)
+#define PER_LANE(in_bytes) ((idx)(sizeof(lane) / ((in_bytes) ? 1 : sizeof(operand))))
+#define DEPTH(n, in_bytes) (((n) + PER_LANE(in_bytes) - 1) / PER_LANE(in_bytes))
 
 INLINE int NAME(panel_width)(int vectors_left) {
-    return vectors_left <= PANEL_VECTORS ? vectors_left : vectors_left < 2 * PANEL_VECTORS ? (vectors_left + 1) / 2 : PANEL_VECTORS;
+    if (vectors_left <= PANEL_VECTORS) return vectors_left;
+    return vectors_left < 2 * PANEL_VECTORS ? (vectors_left + 1) / 2 : PANEL_VECTORS;
 }
 
 static void NAME(pack_panels)(qap_problem *p) {
-    operand *to = p->panels;
-    for (int first = 0, width; first < VECTORS(p->n); first += width) {
+    const idx per_lane = PER_LANE(IN_BYTES(p)), depth = DEPTH(p->n, IN_BYTES(p));
+    vec *panel = p->panels;
+    for (idx first = 0, width; first < VECTORS(p->n); first += width) {
         width = NAME(panel_width)(VECTORS(p->n) - first);
-        for (int term = 0; term < p->terms; term++)
-            for (int k = 0; k < DEPTH(p->n); k++, to += width * LANES * (1 + PACKED))
-                for (int half = 0; half <= PACKED; half++) {
-                    /* A column of one term is a row of the other. */
-                    int column = k * (1 + PACKED) + half;
-                    const operand *from = ROW(flow, p->terms - 1 - term, column < p->n ? column : 0) + first * LANES;
-                    for (int i = 0; i < width * LANES; i++) to[i * (1 + PACKED) + half] = column < p->n ? from[i] : 0;
-                }
+        for (int term = 0; term < p->terms; term++, panel += depth * width)
+            for (idx column = 0; column < p->n; column++) {
+                /* A column of one term is a row of the other. */
+                const operand *from = ROW(flow, p->terms - 1 - term, column) + first * LANES;
+                vec *to = panel + column / per_lane * width;
+                for (idx i = 0, at = column % per_lane; i < width * LANES; i++, at += per_lane)
+                    if (IN_BYTES(p)) ((uint8_t *)to)[at] = (uint8_t)from[i];
+                    else ((operand *)to)[at] = from[i];
+            }
     }
 }
 
-INLINE void NAME(gather)(operand *restrict to, const operand *restrict from, const int32_t *restrict site, int n) {
-    int k = 0;
+INLINE void NAME(gather)(operand *restrict to, const operand *restrict from, const int32_t *restrict site, idx n) {
+    /* `volatile` keeps the compiler from assembling vectors lane by lane, which is slower. */
+    volatile operand *each = to;
+    idx k = 0;
     for (; k + 8 <= n; k += 8)
-        UNROLLED for (int u = 0; u < 8; u++) ((volatile operand *)to)[k + u] = from[site[k + u]];
-    for (; k < n; k++) to[k] = from[site[k]];
+        UNROLLED for (idx u = 0; u < 8; u++) each[k + u] = from[site[k + u]];
+    for (; k < n; k++) each[k] = from[site[k]];
 }
 
-INLINE const vec *NAME(multiply_panel)(const vec *panel, vec *to, operand *const by[2], int terms, int depth, const int width) {
-    vec sum[PANEL_VECTORS];
-    UNROLLED for (int v = 0; v < width; v++) sum[v] = (vec){0};
-    for (int term = 0; term < terms; term++)
-        for (int k = 0; k < depth; k++, panel += width) {
-            vec factor = splat(((const lane *)by[term])[k]);
-            UNROLLED for (int v = 0; v < width; v++) sum[v] = add_product(sum[v], panel[v], factor);
-        }
-    UNROLLED for (int v = 0; v < width; v++) to[v] = sum[v];
-    return panel;
+INLINE vec NAME(accumulate)(vec sum, vec flows, vec factors, const int in_bytes) {
+#if BYTE_PRODUCTS
+    if (in_bytes && sizeof(lane) == 2) return sum + (vec)byte_dot_16((v_i16)flows, (v_i16)factors);
+    if (in_bytes) return (vec)add_byte_dot_32((v_i32)sum, (v_i32)flows, (v_i32)factors);
+#endif
+    return add_product(sum, flows, factors);
 }
 
-static void NAME(multiply)(const qap_problem *p, vec *to, operand *const by[2], int terms) {
+INLINE void NAME(multiply_panels)(const qap_problem *p, vec *to, const lane *const by[2], const int in_bytes) {
+    const idx depth = DEPTH(p->n, in_bytes);
     const vec *panel = p->panels;
-    for (int left = VECTORS(p->n), width; left; left -= width, to += width) {
-        width = NAME(panel_width)(left);
-        /* A constant width for each copy of the loop. */
-        UNROLLED for (int constant = 1; constant <= PANEL_VECTORS; constant++)
-            if (width == constant) panel = NAME(multiply_panel)(panel, to, by, terms, DEPTH(p->n), constant);
+    for (int left = VECTORS(p->n), actual_width; left; left -= actual_width, to += actual_width) {
+        actual_width = NAME(panel_width)(left);
+        /* One copy of the loop for each width, so that its sums are registers. */
+        UNROLLED for (int width = 1; width <= PANEL_VECTORS; width++) {
+            if (width != actual_width) continue;
+            vec sum[PANEL_VECTORS];
+            UNROLLED for (int v = 0; v < width; v++) sum[v] = (vec){0};
+            for (int term = 0; term < p->terms; term++)
+                for (const lane *next = by[term], *end = next + depth; next < end; next++, panel += width) {
+                    vec factors = splat(*next);
+                    UNROLLED for (int v = 0; v < width; v++)
+                        sum[v] = NAME(accumulate)(sum[v], panel[v], factors, in_bytes);
+                }
+            UNROLLED for (int v = 0; v < width; v++) to[v] = sum[v];
+        }
+    }
+}
+
+/* The sum over the terms of flow times the vector in scratch row GAP + term. */
+static void NAME(multiply)(const qap_table *t, vec *to) {
+    const qap_problem *p = t->problem;
+    if (IN_BYTES(p)) {
+        typedef int8_t bytes __attribute__((vector_size(BYTES / 2)));
+        for (int term = 0; term < p->terms; term++)
+            for (idx v = 0; v * (BYTES / 2) < p->n; v++)
+                SCRATCH(bytes, BYTE_GAP + term)[v] = __builtin_convertvector(SCRATCH(v_i16, GAP + term)[v], bytes);
+        NAME(multiply_panels)(p, to, (const lane *[]){SCRATCH(lane, BYTE_GAP), SCRATCH(lane, BYTE_GAP + 1)}, 1);
+    } else {
+        NAME(multiply_panels)(p, to, (const lane *[]){SCRATCH(lane, GAP), SCRATCH(lane, GAP + 1)}, 0);
     }
 }

@@ -14,6 +14,7 @@ typedef enum { QAP_INT16, QAP_PACKED32, QAP_INT32, QAP_DOUBLE, QAP_INT64, QAP_AR
  * One term is a pair of symmetric matrices; a second term is the first one's transpose. Shared and read-only. */
 typedef struct {
     int n, stride, terms;
+    int small;                   /* flows fit uint8, distance gaps int8, and sums of two products int16 */
     int64_t scale;
     int64_t bias;                /* above every |delta| / scale */
     const void *flow, *distance; /* [terms][n][stride] operands, with zero diagonals */
@@ -32,7 +33,7 @@ typedef struct {
     int64_t least_free, least_held; /* the least deltas, as of the last scan */
 } qap_table;
 
-#define QAP_SCRATCH_ROWS 12
+#define QAP_SCRATCH_ROWS 13
 
 typedef struct {
     /* On any assignment, with no table. */

@@ -1,0 +1,191 @@
+"""The default algorithm's population: breeding on many threads, and selection on one."""
+
+import numpy as np
+
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from qapsolver._core.problem cimport Memory, Problem
+from qapsolver._core.rng cimport below, draw, random_permutation, random_swap, shuffle
+from qapsolver._core.walk cimport STOPPED, TARGET, Rules, Walk
+
+
+cdef extern from *:
+    """
+    #define take_next(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
+    """
+    int take_next(int *counter) nogil
+
+
+ctypedef struct Child:
+    Rules rules
+    uint64_t seed
+    int32_t *site
+    int64_t cost, moves, moves_to_best
+    int outcome  # of its walk; negative until it has one
+
+
+cdef class Population(Memory):
+    """Up to `capacity` solutions, and a brood of children that all descend from the same ones.
+
+    A child depends on the population and its own seed alone, so any thread may breed it.
+    """
+
+    cdef Problem problem
+    cdef int n, stride, capacity, brood_size, next_child
+    cdef uint64_t rng
+    cdef int32_t *kind
+    cdef int32_t *sites
+    cdef int32_t *layouts  # the kind on each site: equal for solutions that only exchange twins
+    cdef int64_t *costs
+    cdef int32_t *best_site
+    cdef Child *brood
+    cdef readonly int size
+    cdef readonly int64_t best
+    cdef public int radius, similar, kicks
+
+    def __init__(self, Problem problem, int capacity, int brood_size, uint64_t seed, kinds, start):
+        cdef size_t row = problem.data.stride * sizeof(int32_t)
+        self.problem, self.n, self.stride = problem, problem.n, problem.data.stride
+        self.capacity, self.brood_size, self.rng = capacity, brood_size, seed
+        self.kind = <int32_t *>self.take(row)
+        self.sites = <int32_t *>self.take(capacity * row)
+        self.layouts = <int32_t *>self.take((capacity + 1) * row)
+        self.costs = <int64_t *>self.take(capacity * sizeof(int64_t))
+        self.best_site = <int32_t *>self.take(row)
+        self.brood = <Child *>self.take(brood_size * sizeof(Child))
+        cdef int32_t *children = <int32_t *>self.take(brood_size * row)
+        for k in range(brood_size):
+            self.brood[k].site = children + k * self.stride
+        kinds = np.arange(self.n, dtype=np.int32) if kinds is None else kinds
+        memcpy(self.kind, problem.sites(kinds), self.n * sizeof(int32_t))
+        self.best = INT64_MAX
+        self.radius, self.similar, self.kicks = self.n // 10, self.n // 5, max(2, self.n // 8)
+        if start is not None:
+            memcpy(self.best_site, problem.sites(start), self.n * sizeof(int32_t))
+            self.best = problem.cost(start)
+
+    @property
+    def best_permutation(self):
+        return np.array([self.best_site[i] for i in range(self.n)], np.int32)
+
+    def plan(self, list walks, int64_t target):
+        """Start a brood: one child for each (iterations, least tenure, greatest tenure)."""
+        cdef int k
+        cdef Child *child
+        for k in range(self.brood_size):
+            child = &self.brood[k]
+            child.rules.iterations, child.rules.tenure_low, child.rules.tenure_high = walks[k]
+            child.rules.failures, child.rules.aspiration, child.rules.target = INT64_MAX, -1, target
+            child.seed, child.outcome = draw(&self.rng), -1
+        self.next_child = 0
+
+    def breed(self, Walk walk):
+        """Make and improve children until the brood is done. Any number of threads may call this at once."""
+        cdef int k
+        cdef Child *child
+        with nogil:
+            while (k := take_next(&self.next_child)) < self.brood_size:
+                child = &self.brood[k]
+                if self.size == self.capacity:
+                    self.cross(child, walk.best_site, walk.tenant)
+                elif self.size == k == 0 and self.best < INT64_MAX:
+                    memcpy(child.site, self.best_site, self.n * sizeof(int32_t))
+                else:
+                    random_permutation(&child.seed, child.site, self.n)
+                child.outcome = walk.search(child.site, &child.rules, child.seed)
+                child.cost, child.moves = walk.best, walk.moves
+                child.moves_to_best = walk.trace_moves[walk.trace_length - 1]
+                memcpy(child.site, walk.best_site, self.n * sizeof(int32_t))
+                if child.outcome == TARGET or child.outcome == STOPPED:
+                    break
+
+    def select(self):
+        """Offer the children in order, and return (cost, moves, moves to its best, members beaten) for each.
+
+        The list ends with a child that reached the target, and leaves out those that were never made.
+        """
+        cdef int k
+        cdef Child *child
+        fates = []
+        for k in range(self.brood_size):
+            child = &self.brood[k]
+            if child.outcome < 0:
+                continue
+            if child.cost < self.best:
+                self.best = child.cost
+                memcpy(self.best_site, child.site, self.n * sizeof(int32_t))
+            fates.append((child.cost, child.moves, child.moves_to_best, self.offer(child)))
+            if child.outcome == TARGET:
+                break
+        return fates
+
+    cdef int offer(self, Child *child) noexcept:
+        """A child competes with the nearest member if that is close, and else with the worst."""
+        cdef int i, k, apart, rival = 0, nearest = 0, least_apart = self.n + 1, beaten = 0
+        cdef int32_t *layout = self.layouts + self.capacity * self.stride
+        for i in range(self.n):
+            layout[child.site[i]] = self.kind[i]
+        if self.size < self.capacity:
+            rival = self.size
+            self.size += 1
+        else:
+            for k in range(self.size):
+                beaten += child.cost < self.costs[k]
+                if self.costs[k] > self.costs[rival]:
+                    rival = k
+            if child.cost > self.costs[rival]:
+                return 0
+            for k in range(self.size):
+                apart = self.distance(k, self.capacity)
+                if apart < least_apart:
+                    nearest, least_apart = k, apart
+            if least_apart <= self.radius:
+                rival = nearest
+            if child.cost > self.costs[rival]:
+                return 0
+            if child.cost == self.costs[rival]:
+                beaten = 0
+        self.costs[rival] = child.cost
+        memcpy(self.sites + rival * self.stride, child.site, self.n * sizeof(int32_t))
+        memcpy(self.layouts + rival * self.stride, layout, self.n * sizeof(int32_t))
+        return beaten
+
+    cdef inline int distance(self, int a, int b) noexcept nogil:
+        cdef const int32_t *x = self.layouts + a * self.stride
+        cdef const int32_t *y = self.layouts + b * self.stride
+        cdef int apart = 0
+        cdef size_t i
+        for i in range(<size_t>self.n):
+            apart += x[i] != y[i]
+        return apart
+
+    cdef void cross(self, Child *child, int32_t *order, int32_t *taken) noexcept nogil:
+        """Each facility takes its site in one parent at random, else in the other, else any that is left."""
+        cdef int i, k, site, a_first, left = 0, n = self.n
+        cdef int a = below(&child.seed, self.size)
+        cdef int b = (a + 1 + below(&child.seed, self.size - 1)) % self.size
+        cdef const int32_t *parents[2]
+        parents[0], parents[1] = self.sites + a * self.stride, self.sites + b * self.stride
+        memset(taken, 0, n * sizeof(int32_t))
+        random_permutation(&child.seed, order, n)
+        for k in range(n):
+            i, a_first = order[k], below(&child.seed, 2)
+            site = parents[a_first][i]
+            if taken[site]:
+                site = parents[1 - a_first][i]
+            child.site[i] = -1 if taken[site] else site
+            taken[site] = True
+        for site in range(n):
+            if not taken[site]:
+                order[left] = site
+                left += 1
+        shuffle(&child.seed, order, left)
+        for i in range(n):
+            if child.site[i] < 0:
+                left -= 1
+                child.site[i] = order[left]
+        # Parents that are alike have little to tell each other.
+        if self.distance(a, b) < self.similar:
+            for k in range(self.kicks):
+                random_swap(&child.seed, child.site, n)
