@@ -46,6 +46,7 @@ cdef class Population(Memory):
 
     def __init__(self, Problem problem, int capacity, int brood_size, uint64_t seed, kinds, start):
         cdef size_t row = problem.data.stride * sizeof(int32_t)
+        cdef int k
         self.problem, self.n, self.stride = problem, problem.n, problem.data.stride
         self.capacity, self.brood_size, self.rng = capacity, brood_size, seed
         self.kind = <int32_t *>self.take(row)
