@@ -102,6 +102,7 @@ def solved(results: list[Outcome]) -> Finding | None:
             + f"; we have runs on {ran}" * (ran < listed)
             + "."
         )
+    sentences += _disagreements(faithful(results, *_SEQUENTIAL))
     notes = [
         "Solved: a run reached the best known value of 2015.",
         "The paper's 102 and 115 count the instances with an APD of 0, that is, solved in all ten runs. With "
@@ -109,6 +110,17 @@ def solved(results: list[Outcome]) -> Finding | None:
         "rows with fewer than ten runs, which is easier.",
     ]
     return Finding(" ".join(sentences), Table("replication-solved", "Instances solved", rows, notes=notes))
+
+
+def _disagreements(pairs: list[tuple[published.Row, Outcome]]) -> list[str]:
+    """Return sentences on the instances that only the paper, or only we, solved in all ten runs."""
+    only: dict[str, list[str]] = {"the paper": [], "we": []}
+    for row, ours in pairs:
+        if ours.runs >= published.RUNS and (ours.found == ours.runs) != (row.values["apd"] == 0):
+            only["we" if ours.found == ours.runs else "the paper"].append(row.instance)
+    return [
+        f"At setting 1 only {who} always solved {', '.join(names)}." for who, names in only.items() if names
+    ]
 
 
 def times(results: list[Outcome]) -> Finding | None:

@@ -96,13 +96,15 @@ def announcements(checked: Checked) -> list[str]:
 
 
 def provenance(records: Sequence[Record], *keys: str) -> list[str]:
-    """Return each value of these provenance keys with its number of runs, the commonest first."""
+    """Return each value of these provenance keys with its number of records, if there are several."""
     values = (
         " ".join(str(r["provenance"][key]) for key in keys if r["provenance"].get(key)) for r in records
     )
     counts = sorted(Counter(values).items(), key=lambda item: (-item[1], item[0]))
-    listed = [f"{printable(value) or 'unknown'} ({counted(n, 'record')})" for value, n in counts]
-    return abridged(listed)
+    names = {printable(value) or "unknown": number for value, number in counts}
+    if len(names) == 1:
+        return list(names)
+    return abridged([f"{name} ({counted(number, 'record')})" for name, number in names.items()])
 
 
 def abridged(lines: list[str]) -> list[str]:

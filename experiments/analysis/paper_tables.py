@@ -103,7 +103,7 @@ def paper_table(number: int, results: list[Outcome]) -> Table | None:
         list(rows.values()),
         [average] if complete else [average, everything],
         _notes(number, pairs, complete),
-        folded=sum(match.ours is not None for match in pairs) < len(pairs) / 4,
+        folded=len({match.paper.instance for match in pairs if match.ours}) < len(rows) / 4,
     )
 
 

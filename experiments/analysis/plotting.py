@@ -60,7 +60,7 @@ def line_styles() -> Iterator[dict[str, Any]]:
     return ({"color": c, "linestyle": d} for c, d in zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES)))
 
 
-def label(name: str, width: int = 44) -> str:
+def label(name: str, width: int = 50) -> str:
     """Return a name wrapped for a legend or an axis."""
     lines = textwrap.fill(name, width, max_lines=3, placeholder=" ...", break_on_hyphens=False)
     # Legends drop a label that starts with an underscore.

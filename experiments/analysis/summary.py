@@ -76,8 +76,6 @@ def _ours(result: Outcome, notes: list[str]) -> list[str]:
         notes.append("* No best known value: the best cost of these runs stands in.")
     if result.stopped_early:
         notes.append("+ Runs stopped early at a known value; a whole run takes longer.")
-    if result.changes:
-        notes.append(f"Changed from the paper's setting {result.setting}: {result.changes}.")
     if entry and result.best < entry.best_known:
         notes.append(
             f"{result.instance}: {result.best} is BELOW the best known value, {entry.best_known}. "
@@ -100,6 +98,8 @@ def _papers(row: published.Row, result: Outcome, notes: list[str]) -> list[str]:
         label += f", setting {row.setting}"
     elif row.operator != result.operator:
         label += f", {row.operator}"
+    if result.changes:
+        notes.append(f"Changed from the paper's setting {result.setting}: {result.changes}.")
     if result.setting is None:
         notes.append("The paper's row is its best on that instance, by TLBO-RTS at the setting named.")
     if processors := published.PROCESSORS.get(row.setting):

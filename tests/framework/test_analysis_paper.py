@@ -99,6 +99,12 @@ def test_solved_counts_follow_the_papers_rule():
     assert [parallel[key] for key in counts] == ["1", "2", "3", "115"]
 
 
+def test_instances_that_only_one_side_solved_are_named():
+    records = [*ten("nug12", 0), *ten("nug14", 1), *ten("sko72", 0), *ten("sko90", 1), above("nug15", 1)]
+    headline = agreement.solved(analysed(records)[1]).headline
+    assert headline.endswith("only the paper always solved nug14. At setting 1 only we always solved sko72.")
+
+
 def test_only_whole_runs_are_compared_with_the_papers_times():
     records = [
         above("nug30", 0, seconds=2),

@@ -188,6 +188,14 @@ def test_mixed_versions_and_failed_runs_are_reported(tmp_path):
     ]
 
 
+def test_the_papers_tables_lead_only_where_the_records_fill_them(tmp_path, monkeypatch):
+    monkeypatch.delenv("QAPSOLVER_DATA", raising=False)
+    names = ["kra30a", "kra30b", "kra32", "ste36a"]
+    records = [at_setting(name, library.entry(name).best_known, setting=3) for name in names]
+    assert assemble(pack(tmp_path, records[:1])).sections[0].name == "results"
+    assert assemble(pack(tmp_path, records)).sections[0].name == "replication"
+
+
 def test_files_of_an_earlier_report_go_and_the_users_stay(tmp_path):
     for name in ("table-08.csv", "comparisons/comparison-2-ecdf.svg", "table-08-mine.csv", "new-best-x.sln"):
         formats.write_atomic(tmp_path / name, "old")
@@ -248,6 +256,20 @@ def test_every_committed_table_is_rebuilt_from_the_committed_records(committed):
     }
 
 
+def test_the_manual_quotes_the_committed_findings(committed):
+    findings = (committed / "findings.md").read_text(encoding="utf-8").split("\n\n")[1]
+    page = (ROOT / "docs/replication.md").read_text(encoding="utf-8")
+    assert " ".join(findings.split()) in " ".join(page.split())
+
+
 @pytest.mark.slow
 def test_the_committed_latex_compiles(committed, tmp_path):
     assert "Table 3." in compiled(committed, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_replications_commands_make_a_plan(data_dirs, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in blocks("replication", "sh")[0].splitlines()[1:]:
+        assert run.main([*shlex.split(line)[3:], "backend=local", "dry_run=true"]) == 0
+    assert "12,300 islands" in capsys.readouterr().out
