@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from experiments.command import command_line, notes_shown
 from experiments.config import Composer, Config, whole
 from experiments.plan import Run, runs_of
 from experiments.progress import report_damage
-from experiments.records import Record
+from experiments.records import Damage, Record
 from experiments.store import Store
 from qapsolver import InputError, library
 
@@ -40,6 +40,7 @@ class Experiment:
     site: Site
     reference: str
     command: str
+    _reported: set[Damage] = field(default_factory=set)
 
     @classmethod
     def of(cls, composer: Composer, sweep: Sequence[Mapping[str, Any]], argv: Sequence[str]) -> Experiment:
@@ -71,9 +72,10 @@ class Experiment:
         )
 
     def finished(self) -> dict[str, Record]:
-        """Return the sound records of the runs by their key, and name whatever is damaged."""
+        """Return the sound records of the runs by their key, and name whatever is damaged, once."""
         done, damage = self.store.finished(self.runs)
-        report_damage(damage)
+        report_damage(item for item in damage if item not in self._reported)
+        self._reported.update(damage)
         return done
 
     def prepare(self, runs: Sequence[Run]) -> None:

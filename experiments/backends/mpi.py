@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import time
 import traceback
@@ -41,13 +42,12 @@ def is_follower() -> bool:
     return (launched_as() or (0, 1))[0] != 0
 
 
-def _library(initialize: bool) -> Any:
-    # After a requeue, MPICH can trip over the shared memory files of the job's first attempt.
-    os.environ.setdefault("MPIR_CVAR_NOLOCAL", "1")
+def _library() -> Any:
+    """Load MPI without starting it. Only this backend may: where there is no library, the import raises."""
     try:
         import mpi4py
 
-        mpi4py.rc.initialize, mpi4py.rc.thread_level = initialize, "funneled"
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise QapError(
@@ -59,9 +59,23 @@ def _library(initialize: bool) -> Any:
 def print_flavour() -> None:
     """Print the ``srun --mpi=`` that suits the MPI library, without starting it."""
     try:
-        print("pmix" if "Open MPI" in _library(initialize=False).Get_library_version() else "pmi2")
+        print("pmix" if "Open MPI" in _library().Get_library_version() else "pmi2")
     except QapError as error:
         sys.exit(str(error))
+
+
+def _start() -> MPI.Comm:
+    library = _library()
+    # After a requeue, MPICH can trip over the shared memory files of the job's first attempt.
+    os.environ.setdefault("MPIR_CVAR_NOLOCAL", "1")
+    # Over UCX it pads a rank's address with whatever was in memory, and now and then that makes a line too
+    # long for srun's PMI server: the job then hangs or aborts as it starts. OFI's addresses are short.
+    if "SLURM_STEP_ID" in os.environ and re.search(r"ch4:ucx\W+ofi", library.Get_library_version()):
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+    if not library.Is_initialized():
+        library.Init_thread(library.THREAD_FUNNELED)
+    world: MPI.Comm = library.COMM_WORLD
+    return world
 
 
 def join() -> MPI.Comm | None:
@@ -70,7 +84,7 @@ def join() -> MPI.Comm | None:
     Every other rank runs islands until rank 0 leaves `pool`, and then gets None.
     """
     try:
-        world: MPI.Comm = _library(initialize=True).COMM_WORLD
+        world = _start()
         launched = launched_as()
         if launched and launched[1] != world.size:
             raise QapError(

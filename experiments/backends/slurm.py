@@ -135,7 +135,8 @@ def submit(array: Array, site: Site, out: Path, command: str, after: Sequence[st
         return _Executor(batch, array, site, after).submit_script()
     except (FailedJobError, FailedSubmissionError, OSError) as error:
         # A busy controller may accept a job and still let sbatch time out, so look before giving up.
-        if accepted := [job for job in controller.jobs() if job.name == batch.name]:
+        # It also lists some jobs that it has rejected, as FAILED.
+        if accepted := [job for job in controller.jobs() if job.name == batch.name and job.state != "FAILED"]:
             return accepted[0].array
         if "timed out" in str(error):  # it may yet appear, and then needs its files
             raise QapError(f"{one_line(error)}; repeat the command in a minute") from error

@@ -1,0 +1,400 @@
+"""Real jobs, and real faults, on the cluster of slurm/scratch-slurm.
+
+Most of the time goes on waiting for SLURM. So each check is a scenario, and several run at once
+in threads; the test of that name only collects the outcome.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from experiments.records import read_records
+from tests.docs import ROOT, blocks
+from tests.framework.running import (
+    BROKEN_RANK,
+    GATED,
+    SMALL,
+    Gate,
+    call,
+    environment,
+    expected,
+    module,
+    outcomes,
+    saved_islands,
+    until,
+)
+
+pytestmark = pytest.mark.slurm
+
+SCENARIOS = {}
+AT_ONCE = 7
+HOLD = "+cluster.extra.hold=true"
+
+
+def scenario(function):
+    SCENARIOS[function.__name__] = function
+    return function
+
+
+class User:
+    """Someone logged in to the cluster, with a folder whose name is hard on shells.
+
+    Jobs keep off node4, which one scenario kills.
+    """
+
+    def __init__(self, folder, earlier=()):
+        self.earlier = earlier
+        self.home = folder / 'it\'s a "$HOME" #1 ${x}'
+        self.home.mkdir(parents=True)
+        self.out = self.home / "results, `all`"
+        self.env = environment()
+
+    def call(self, *command):
+        return call(list(map(str, command)), cwd=self.home, env=self.env)
+
+    def must(self, *command):
+        done = self.call(*command)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    def command(self, *arguments):
+        return module("run", "backend=slurm", f"out={self.out}", "+cluster.extra.exclude=node4", *arguments)
+
+    def submit(self, *arguments):
+        return re.findall(r"Submitted job (\d+)", self.must(*self.command(*arguments)))
+
+    def sbatch(self, script, options, *arguments):
+        command = ["sbatch", "--parsable", "--exclude=node4", *options, ROOT / "slurm" / script]
+        return self.must(*command, f"out={self.out}", *arguments).strip()
+
+    def gate(self, passes):
+        self.env["GATE"] = str(self.home / "gate")
+        return Gate(self.home / "gate", passes)
+
+    def status(self):
+        return self.call(*module("status", self.out)).stdout
+
+    def ask(self, job, field):
+        options = ["--noheader", "--array", "--states=all", f"--jobs={job}", f"--Format={field}:200"]
+        return self.must("squeue", *options).split()
+
+    def ended(self, job):
+        waiting = {"PENDING", "RUNNING", "COMPLETING"}
+        return until(lambda: not waiting & (states := set(self.ask(job, "State"))) and states, pause=1)
+
+    def await_islands(self, count):
+        until(lambda: saved_islands(self.out) == count, pause=0.3)
+
+    def await_restart(self, job):
+        until(lambda: self.ask(job, "RestartCnt") != ["0"] or self.ask(job, "State") == ["FAILED"], pause=1)
+        assert self.ask(job, "RestartCnt") == ["1"]
+
+    def carries_on(self, gate, job):
+        """Once the gate opens the job must finish the run, and search no island a second time."""
+        gate.open()
+        assert self.ended(job) == {"COMPLETED"}
+        assert outcomes(self.out) == [expected(6)]
+        assert len(gate.searched()) == len(set(gate.searched())) == 6
+
+
+@scenario
+def a_node_dies(user):
+    other = User(user.home.parent / "other")
+    gate, other_gate = user.gate(2), other.gate(2)
+    user.env["SCRATCH_SLURM_DIR"] = str(Path(os.environ["SLURM_CONF"]).parent)
+    node = [ROOT / "slurm" / "scratch-slurm", "node"]
+    anywhere = [*GATED, "islands=6", "+cluster.extra.exclude=node1"]
+    # One job loses a rank, and the other the node that runs its script.
+    [job] = user.submit(
+        *anywhere, "cluster.ranks=2", "+cluster.extra.nodelist='node[3-4]'", "cluster.nodes=2"
+    )
+    [other_job] = other.submit(*anywhere, "cluster.ranks=1", "+cluster.extra.nodelist=node4")
+    user.await_islands(2)
+    other.await_islands(2)
+    try:
+        user.must(*node, "kill", "node4")
+        user.await_restart(job)
+        other.await_restart(other_job)
+    finally:
+        subprocess.run([*node, "start", "node4"], env=user.env, stdout=subprocess.DEVNULL, check=True)
+    user.carries_on(gate, job)
+    other.carries_on(other_gate, other_job)
+
+
+@scenario
+def the_time_limit_comes(user):
+    gate = user.gate(2)
+    [job] = user.submit(*GATED, "islands=6", "cluster.ranks=2", "cluster.minutes=1")
+    user.await_restart(job)
+    user.carries_on(gate, job)
+
+
+@scenario
+def the_time_limit_comes_to_a_hand_script(user):
+    gate = user.gate(2)
+    job = user.sbatch("islands.sbatch", ["--ntasks=2", "--time=1"], *GATED, "islands=6")
+    user.await_restart(job)
+    assert user.submit(*GATED, "islands=6") == []
+    user.carries_on(gate, job)
+
+
+@scenario
+def no_island_fits_the_time_limit(user):
+    gate = user.gate(0)
+    [job] = user.submit(*GATED, "islands=6", "cluster.ranks=1", "cluster.minutes=1")
+    assert user.ended(job) == {"TIMEOUT"}
+    assert "no island finished within the job's time limit" in user.status()
+    user.carries_on(gate, *user.submit(*GATED, "islands=6", "cluster.ranks=1"))
+
+
+@scenario
+def a_job_is_requeued(user):
+    gate = user.gate(3)
+    [job] = user.submit(*GATED, "islands=6", "cluster.ranks=2", "cluster.nodes=2")
+    user.await_islands(3)
+    assert f"To cancel: scancel {job}" in user.status()
+    user.must("scontrol", "requeue", job)
+    assert user.submit(*GATED, "islands=6") == []
+    user.await_restart(job)
+    user.carries_on(gate, job)
+
+
+@scenario
+def a_job_is_cancelled_and_the_command_repeated(user):
+    gate, arguments = user.gate(3), [*GATED, "islands=6", "cluster.ranks=2"]
+    [job] = user.submit(*arguments)
+    user.await_islands(3)
+    user.must("scancel", job)
+    [job] = user.submit(*arguments, HOLD)
+    user.must("scancel", job)
+    user.ended(job)
+    status = user.status()
+    assert "1 lost" in status and "the job was cancelled" in status
+    # The line that status offers must work as it stands.
+    [job] = re.findall(r"Submitted job (\d+)", user.must("bash", "-c", status.splitlines()[-1]))
+    user.must("scontrol", "release", job)
+    user.carries_on(gate, job)
+
+
+@scenario
+def an_algorithm_raises_on_one_rank(user):
+    [job] = user.submit("instance=tai25a", "algorithm=tests.framework.plugins.RaisesOnRankOne", "islands=2")
+    assert user.ended(job) == {"FAILED"}
+    status = user.status()
+    assert "1 failed" in status and "RuntimeError: rank one is unwell" in status
+    assert Path(re.search(r"log: (.*)", status)[1]).is_file()
+
+
+@scenario
+def a_rank_itself_raises(user):
+    (user.home / "sitecustomize.py").write_text(BROKEN_RANK)
+    [job] = user.submit(*SMALL, "islands=6", "cluster.ranks=2", "cluster.setup=['export PYTHONPATH=.']")
+    assert user.ended(job) == {"FAILED"}
+    assert "rank 1: MemoryError: rank one is out of memory" in user.status()
+    user.must(*user.command(*SMALL, "islands=6", "cluster.ranks=2", "wait=true"))
+    assert outcomes(user.out) == [expected(6)]
+
+
+@scenario
+def ranks_start_as_singletons(user):
+    done = user.call(*user.command(*SMALL, "islands=3", "cluster.mpi=none", "wait=true"))
+    assert done.returncode == 1 and "3 tasks were started, but MPI joined 1" in done.stderr
+    [log] = user.out.glob("jobs/*/*.log")
+    assert log.read_text().count("MPI joined") == 1
+    assert not outcomes(user.out) and not saved_islands(user.out)
+    user.ended(*user.submit(*SMALL, "islands=3"))
+    assert outcomes(user.out) == [expected(3)]
+
+
+@scenario
+def ranks_start_whatever_is_in_their_memory(user):
+    # PyPI's MPICH sends unused memory to srun as part of its address, unless it is told to use OFI.
+    litter = "import os\nblocks = [os.urandom(5000) for _ in range(20000)]\ndel blocks[::2]\n"
+    (user.home / "sitecustomize.py").write_text(litter)
+    [job] = user.submit(*SMALL, "islands=2", "cluster.setup=['export PYTHONPATH=.']", "cluster.minutes=1")
+    assert user.ended(job) == {"COMPLETED"}
+    assert outcomes(user.out) == [expected(2)]
+
+
+@scenario
+def the_same_command_is_given_twice_at_once(user):
+    with ThreadPoolExecutor(2) as twins:
+        first, second = twins.map(lambda _: user.submit(*SMALL, "runs=3", HOLD), range(2))
+    [job] = first + second
+    assert "3 queued" in user.status()
+    user.must("scontrol", "release", job)
+    user.ended(job)
+    assert outcomes(user.out) == [expected(1, run) for run in range(3)]
+
+
+@scenario
+def a_plan_is_larger_than_max_array_size(user):
+    size = int(re.search(r"MaxArraySize\s*= (\d+)", user.must("scontrol", "show", "config"))[1])
+    if size > 20:
+        pytest.skip("needs a cluster started with MAX_ARRAY_SIZE of at most 20")
+    jobs = user.submit(*SMALL, f"runs={size + 2}", "cluster.task_minutes=0", "cluster.max_running=3")
+    assert [len(user.ask(job, "State")) for job in jobs] == [size, 2]
+    while len(outcomes(user.out)) < size:
+        assert user.ask(",".join(jobs), "State").count("RUNNING") <= 3
+        assert "FAILED" not in user.ask(jobs[0], "State")
+        time.sleep(1)
+    assert user.ended(jobs[1]) == {"COMPLETED"}
+    assert outcomes(user.out) == [expected(1, run) for run in range(size + 2)]
+
+
+@scenario
+def a_record_cannot_be_written(user):
+    gate, arguments = user.gate(6), [*GATED, "islands=6", "cluster.ranks=2"]
+    (user.out / "runs").mkdir(parents=True)
+    (user.out / "runs" / "tai25a").touch()  # permissions would not stop root
+    assert user.ended(*user.submit(*arguments)) == {"FAILED"}
+    assert re.search(r"failed: tai25a .*cannot be written", user.status())
+    (user.out / "runs" / "tai25a").unlink()
+    user.carries_on(gate, *user.submit(*arguments))
+
+
+@scenario
+def the_code_changes_while_a_job_is_queued(user):
+    gate = user.gate(6)
+    source = Path(shutil.copy(ROOT / "tests" / "framework" / "plugins.py", user.home / "mine.py"))
+    [job] = user.submit("instance=tai25a", "algorithm=mine.Gated", "islands=6", "cluster.ranks=1", HOLD)
+    assert "mine.py" not in user.status()
+    source.write_text(source.read_text() + "# second thoughts\n")
+    assert re.search("code changed after submission .*mine.py.* will run the new code", user.status())
+    user.must("scontrol", "release", job)
+    user.carries_on(gate, job)
+    assert re.search("code changed after submission .*mine.py.* ran the new code", user.status())
+
+
+@scenario
+def sbatch_times_out_after_the_job_was_accepted(user):
+    wrapper = user.home / "sbatch"
+    complaint = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
+    wrapper.write_text(
+        f'#!/bin/sh\n{shutil.which("sbatch")} "$@" >/dev/null\necho "{complaint}" >&2\nexit 1\n'
+    )
+    wrapper.chmod(0o755)
+    user.env["PATH"] = os.pathsep.join([str(user.home), user.env["PATH"]])
+    assert user.ended(*user.submit(*SMALL)) == {"COMPLETED"}
+    assert outcomes(user.out) == [expected(1)] and len(list(user.out.glob("jobs/*/batch.json"))) == 1
+
+
+@scenario
+def what_cannot_be_submitted_gets_one_line(user):
+    for argument, env, words in [
+        ("cluster.partition=gpu", {}, "there is no partition gpu; set cluster.partition= to scratch"),
+        ("cluster.memory_mb=999999999", {}, "check the cluster.* keys"),
+        ("islands=2", {"MPI4PY_LIBMPI": "/nowhere/libmpi.so"}, "no MPI library was found"),
+    ]:
+        done = call(user.command(*SMALL, argument), env=user.env | env)
+        assert done.returncode and done.stdout == "" and done.stderr.count("\n") == 1 and words in done.stderr
+    assert not list(user.out.glob("jobs/*/batch.json"))
+
+
+@scenario
+def the_array_script_shards_a_plan(user):
+    job = user.sbatch("array.sbatch", ["--array=1-3", "--cpus-per-task=2"], *SMALL, "islands=6", "runs=4")
+    with_gaps = user.sbatch("array.sbatch", ["--array=0,2"], *SMALL)
+    assert user.ended(job) == {"COMPLETED"} and user.ended(with_gaps) == {"FAILED"}
+    assert outcomes(user.out) == [expected(6, run) for run in range(4)]
+    made_by = {record["provenance"]["job"] for record in read_records(user.out)[0]}
+    assert made_by == {f"{job}_{task}" for task in (1, 2, 3)}
+
+
+@scenario
+def the_islands_script_spans_nodes(user):
+    job = user.sbatch("islands.sbatch", ["--ntasks=3", "--nodes=3"], *SMALL, "islands=6")
+    assert user.ended(job) == {"COMPLETED"}
+    assert outcomes(user.out) == [expected(6)]
+
+
+@scenario
+def the_default_algorithm_has_islands(user):
+    arguments = ["instance=tai25a", "algorithm=default", "iterations=3000", "islands=3"]
+    user.must(*user.command(*arguments, "cluster.nodes=3", "wait=true"))
+    user.must(*module("run", *arguments, "workers=1", "out=here"))
+    assert outcomes(user.out) == outcomes(user.home / "here") != []
+
+
+@scenario
+def a_crashing_plugin_fails_only_its_own_run(user):
+    faulty = ["algorithm=tests.framework.plugins.Faulty", "+algorithm.fault=segfault"]
+    done = user.call(*user.command(*faulty, "instance=tai12a,tai15a", "islands=2", "wait=true"))
+    assert done.returncode == 1 and "its process died (Segmentation fault)" in done.stderr
+    assert [record["instance"] for record in read_records(user.out)[0]] == ["tai15a"]
+
+
+@scenario
+def the_manuals_plugin_runs_on_a_users_own_problem(user):
+    (user.home / "annealing.py").write_text(blocks("plugins", "python")[0])
+    (user.home / "flow $1.csv").write_text("0,3,1,0\n3,0,2,5\n1,2,0,1\n0,5,1,0\n")
+    (user.home / "far, far.csv").write_text("0,1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n")
+    problem = ["flow=flow $1.csv", "distance=far, far.csv", 'name=Bob\'s "${plant}"']
+    arguments = [*problem, "algorithm=annealing.Annealing", "+algorithm.steps=200", "islands=2"]
+    user.must(*user.command(*arguments, "wait=true"))
+    user.must(*module("run", *arguments, "workers=1", "out=here"))
+    assert outcomes(user.out) == outcomes(user.home / "here")
+    assert read_records(user.out)[0][0]["instance"] == 'Bob\'s "${plant}"'
+
+
+@scenario
+def the_manuals_commands_work(user):
+    (user.home / "slurm").symlink_to(ROOT / "slurm")
+    (user.home / "site" / "cluster").mkdir(parents=True)
+    site = blocks("cluster", "yaml")[0].replace("compute", "scratch").replace("module load", "echo")
+    (user.home / "site" / "cluster" / "mysite.yaml").write_text(site.replace("pmix", "pmi2"))
+    small = (
+        "instance=tai35a islands=2 runs=1 population=2 generations=1 failures=9 +cluster.extra.exclude=node4"
+    )
+    for line in "\n".join(blocks("cluster", "sh")).splitlines():
+        if line.startswith("python -m experiments.run"):
+            user.must("bash", "-c", f"{line} {small} wait=true")
+        elif line.startswith("sbatch"):
+            line = line.replace("0-9", "0-1").replace(" slurm/", " --wait --exclude=node4 -n 2 slurm/")
+            user.must("bash", "-c", f"{line} {small} seed={len(line)}")
+        elif line.startswith("python -m experiments.status"):
+            assert "0 failed, 0 lost" in user.must("bash", "-c", line)
+    assert len(read_records(user.home / "results" / "local")[0]) >= 3
+
+
+@scenario
+def setting_4_runs_as_40_ranks_on_four_nodes(user):
+    arguments = ["+setting=4", "instance=tai25a", "failures=20", "generations=5"]
+    user.must(*module("run", *arguments, "workers=1", "out=here"))
+    # Last, and alone: forty interpreters that start at once would slow the jobs that race a time limit.
+    for future in user.earlier:
+        future.exception()
+    command = module("run", *arguments, "backend=slurm", "cluster.nodes=4", f"out={user.out}")
+    [job] = re.findall(r"Submitted job (\d+)", user.must(*command))
+    assert user.ended(job) == {"COMPLETED"}
+    assert (user.ask(job, "NumTasks"), user.ask(job, "NodeList")) == (["40"], ["node[1-4]"])
+    assert outcomes(user.out) == outcomes(user.home / "here")
+    assert len(outcomes(user.out)[0][3]) == 40
+
+
+@pytest.fixture(scope="module")
+def started(request, tmp_path_factory):
+    config = Path(os.environ.get("SLURM_CONF", ""))
+    # Never a real cluster: these tests kill a node.
+    if not config.is_file() or "ClusterName=scratch\n" not in config.read_text():
+        pytest.skip(
+            "needs SLURM: run `slurm/scratch-slurm up`, then `slurm/scratch-slurm run pytest -m slurm`"
+        )
+    names = [item.callspec.params["name"] for item in request.session.items if item.module is request.module]
+    futures = {}
+    with ThreadPoolExecutor(AT_ONCE) as pool:
+        for name in names:
+            user = User(tmp_path_factory.mktemp("user"), earlier=list(futures.values()))
+            futures[name] = pool.submit(SCENARIOS[name], user)
+        yield futures
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_cluster(name, started):
+    started[name].result()
