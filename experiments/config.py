@@ -6,7 +6,7 @@ import copy
 import difflib
 import re
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -44,9 +44,9 @@ class Composer:
     def __init__(self, config_dir: Path | None = None) -> None:
         if config_dir and not config_dir.is_dir():
             raise InputError(f"--config-dir {config_dir} is not a folder")
-        self._folders = [CONFIGS, *([config_dir.absolute()] if config_dir else [])]
-        # Hydra takes a tenth of a second to compose, and a table or a sweep asks for the same again.
-        self._compose = lru_cache(maxsize=None)(self._compose_groups)
+        self._config_dir = config_dir and config_dir.absolute()
+        if config_dir:  # unlike ours, its files may have been edited since this process last read them
+            _compose.cache_clear()
 
     def config(self, chosen: Mapping[str, Any]) -> Config:
         """Return the config with these choices made and every ``${...}`` resolved.
@@ -59,7 +59,8 @@ class Composer:
         groups = tuple(self._selection(key, chosen.pop(key)) for key in GROUPS if key in chosen)
         texts = {key: chosen.pop(key) for key in TEXT_KEYS if key in chosen}
         try:
-            tree = copy.deepcopy(self._compose(groups))
+            shared, parts = _compose(groups, self._config_dir)
+            tree = copy.deepcopy(shared)
             for key, value in chosen.items():
                 _set(tree, key, value)
             _choose_budget(tree, chosen)
@@ -67,11 +68,12 @@ class Composer:
             config = cast(Config, OmegaConf.to_container(tree, resolve=True, throw_on_missing=True))
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise InputError(f"the config cannot be composed: {one_line(error)}") from error
-        return config | texts | {"uses": uses}
+        return config | texts | {"parts": parts, "uses": uses}
 
     def _selection(self, group: str, value: Any) -> str:
         """Return the override that selects from a group: Hydra wants '4' where people type 4."""
-        known = {path.stem for folder in self._folders for path in (folder / group).glob("*.yaml")}
+        folders = filter(None, (CONFIGS, self._config_dir))
+        known = {path.stem for folder in folders for path in (folder / group).glob("*.yaml")}
         wanted = [str(item) for item in (value if isinstance(value, list) else [value])]
         if isinstance(value, list) and group not in ("table", "figure"):
             raise InputError(f"{group}= takes one value; to run several in turn, write -m {group}=a,b")
@@ -83,11 +85,39 @@ class Composer:
         quoted = ",".join(map(_quoted, wanted))
         return f"{group}=[{quoted}]" if isinstance(value, list) else f"{group}={quoted}"
 
-    def _compose_groups(self, groups: tuple[str, ...]) -> DictConfig:
-        search = ",".join(_quoted(f"file://{folder}") for folder in self._folders[1:])
-        # Composing, unlike @hydra.main, makes no output folder and no log: records are the output.
-        with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return compose("config", [*groups, f"hydra.searchpath=[{search}]"])
+
+# Hydra takes a tenth of a second to compose, and a table or a sweep asks for the same again and again.
+@cache
+def _compose(groups: tuple[str, ...], config_dir: Path | None) -> tuple[DictConfig, Config]:
+    """Return the config, and apart from it its parts: they are long, and the config is copied often."""
+    search = _quoted(f"file://{config_dir}") if config_dir else ""
+    # Composing, unlike @hydra.main, makes no output folder and no log: records are the output.
+    with initialize_config_dir(str(CONFIGS), version_base="1.3"):
+        tree = compose("config", [*groups, f"hydra.searchpath=[{search}]"])
+    parts = cast(Config, OmegaConf.to_container(OmegaConf.masked_copy(tree, "parts")))["parts"]
+    tree.parts = {}
+    if not isinstance(parts, dict) or not all(map(_is_part, parts.values())):
+        raise InputError("each of the parts must hold keys, and its `vary` a list of values for each key")
+    for group in ("algorithm", "cluster"):
+        if not isinstance(tree[group], DictConfig):
+            raise InputError(f"a config file chooses its {group} with `defaults: [override /{group}: NAME]`")
+    if config_dir:
+        known = [str(key) for key in _compose((), None)[0]]
+        for key in map(str, tree):
+            if key not in known:
+                raise _unknown_key(key, known)
+    return tree, parts
+
+
+def _is_part(part: Any) -> bool:
+    vary = part.get("vary", {}) if isinstance(part, dict) else None
+    return isinstance(vary, dict) and all(isinstance(values, list) and values for values in vary.values())
+
+
+def _unknown_key(key: str, known: list[str]) -> InputError:
+    nearest = difflib.get_close_matches(key, known, n=1)
+    hint = f"did you mean {nearest[0]}?" if nearest else "--help lists the keys"
+    return InputError(f"there is no key {key!r}; {hint}")
 
 
 def _quoted(text: str) -> str:
@@ -106,11 +136,9 @@ def _set(tree: DictConfig, key: str, value: Any) -> None:
     known = [*_keys(OmegaConf.to_container(tree)), *GROUPS]
     is_new = name not in known
     if is_new and not (key.startswith("+") and name.startswith(("algorithm.", "cluster.extra."))):
-        nearest = difflib.get_close_matches(name, known, n=1)
-        hint = f"did you mean {nearest[0]}?" if nearest else "--help lists the keys"
-        if name.startswith("algorithm.") and not str(tree.algorithm._target_).startswith("qapsolver."):
-            hint = f"to pass it to your class, write +{name}="
-        raise InputError(f"there is no key {name!r}; {hint}")
+        if name.startswith("algorithm.") and not str(tree.algorithm.get("_target_")).startswith("qapsolver."):
+            raise InputError(f"there is no key {name!r}; to pass it to your class, write +{name}=")
+        raise _unknown_key(name, known)
     OmegaConf.update(tree, name, value, merge=False, force_add=is_new)
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from hydra.errors import HydraException
@@ -70,6 +72,12 @@ def build_algorithm(recipe: Mapping[str, Any]) -> qapsolver.Algorithm:
     return algorithm
 
 
+@lru_cache(maxsize=16)
+def _built_once(recipe: str) -> qapsolver.Algorithm:
+    """Hydra takes longer to build one of ours than a short island takes, and ours keep no state."""
+    return build_algorithm(json.loads(recipe))
+
+
 def search(island: Island, update: Callable[[Update], None], cancelled: Callable[[], bool]) -> Outcome:
     """Run an island to its end."""
     cell = island.run.cell
@@ -80,7 +88,7 @@ def search(island: Island, update: Callable[[Update], None], cancelled: Callable
             instance = cell.problem.load()
         result = qapsolver.solve(
             instance,
-            build_algorithm(cell.recipe),
+            build_algorithm(cell.recipe) if cell.is_plugin else _built_once(json.dumps(cell.recipe)),
             seed=island.run.island_seed(island.number),
             time_limit=cell.stop["time_limit"],
             target=cell.stop["target"],

@@ -26,6 +26,7 @@ IDENTITY = ("checksum", "algorithm", "parameters", "stop", "seed", "run")
 
 _NUMBER = (int, float)
 _TYPES: dict[str, tuple[type, ...]] = {
+    "format": (int,),
     "instance": (str,),
     "n": (int,),
     "checksum": (str,),

@@ -23,7 +23,7 @@ class Gated:
             time.sleep(0.05)
         with (gate / "searched").open("a") as file:
             file.write(f"{context.seed}\n")
-        return qapsolver.TlboRts(4, 2, tabu=qapsolver.RobustTabu(failures=40)).search(instance, context)
+        return qapsolver.TlboRts(4, 3, tabu=qapsolver.RobustTabu(failures=40)).search(instance, context)
 
 
 def _take_pass(gate):

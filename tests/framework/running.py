@@ -13,8 +13,8 @@ from experiments.records import read_records
 from tests.docs import ROOT
 
 # Too short a search to find the optimum, so that every island ends somewhere else.
-SMALL = ["instance=tai25a", "population=4", "generations=2", "failures=40"]
-GATED = ["instance=tai25a", "algorithm=tests.framework.plugins.Gated"]
+SMALL = ["instance=tai30a", "population=4", "generations=3", "failures=40"]
+GATED = ["instance=tai30a", "algorithm=tests.framework.plugins.Gated"]
 
 BROKEN_RANK = """
 import os
@@ -29,8 +29,8 @@ if "1" in (os.environ.get("PMI_RANK"), os.environ.get("OMPI_COMM_WORLD_RANK")):
 @cache
 def expected(islands, run=0, target=None):
     """Algorithm 5 for SMALL, written out with no framework: cost, permutation, moves, each island's cost."""
-    instance = qapsolver.load("tai25a")
-    algorithm = qapsolver.TlboRts(4, 2, tabu=qapsolver.RobustTabu(failures=40))
+    instance = qapsolver.load("tai30a")
+    algorithm = qapsolver.TlboRts(4, 3, tabu=qapsolver.RobustTabu(failures=40))
     results = []
     for island in range(islands):
         digest = hashlib.sha256(f"0/{instance.checksum}/{run}/{island}".encode()).digest()

@@ -184,7 +184,7 @@ def a_job_is_cancelled_and_the_command_repeated(user):
 
 @scenario
 def an_algorithm_raises_on_one_rank(user):
-    [job] = user.submit("instance=tai25a", "algorithm=tests.framework.plugins.RaisesOnRankOne", "islands=2")
+    [job] = user.submit("instance=tai30a", "algorithm=tests.framework.plugins.RaisesOnRankOne", "islands=2")
     assert user.ended(job) == {"FAILED"}
     status = user.status()
     assert "1 failed" in status and "RuntimeError: rank one is unwell" in status
@@ -252,10 +252,10 @@ def a_plan_is_larger_than_max_array_size(user):
 def a_record_cannot_be_written(user):
     gate, arguments = user.gate(6), [*GATED, "islands=6", "cluster.ranks=2"]
     (user.out / "runs").mkdir(parents=True)
-    (user.out / "runs" / "tai25a").touch()  # permissions would not stop root
+    (user.out / "runs" / "tai30a").touch()  # permissions would not stop root
     assert user.ended(*user.submit(*arguments)) == {"FAILED"}
-    assert re.search(r"failed: tai25a .*cannot be written", user.status())
-    (user.out / "runs" / "tai25a").unlink()
+    assert re.search(r"failed: tai30a .*cannot be written", user.status())
+    (user.out / "runs" / "tai30a").unlink()
     user.carries_on(gate, *user.submit(*arguments))
 
 
@@ -263,7 +263,7 @@ def a_record_cannot_be_written(user):
 def the_code_changes_while_a_job_is_queued(user):
     gate = user.gate(6)
     source = Path(shutil.copy(ROOT / "tests" / "framework" / "plugins.py", user.home / "mine.py"))
-    [job] = user.submit("instance=tai25a", "algorithm=mine.Gated", "islands=6", "cluster.ranks=1", HOLD)
+    [job] = user.submit("instance=tai30a", "algorithm=mine.Gated", "islands=6", "cluster.ranks=1", HOLD)
     assert "mine.py" not in user.status()
     source.write_text(source.read_text() + "# second thoughts\n")
     assert re.search("code changed after submission .*mine.py.* will run the new code", user.status())
@@ -316,7 +316,7 @@ def the_islands_script_spans_nodes(user):
 
 @scenario
 def the_default_algorithm_has_islands(user):
-    arguments = ["instance=tai25a", "algorithm=default", "iterations=3000", "islands=3"]
+    arguments = ["instance=tai30a", "algorithm=default", "iterations=3000", "islands=3"]
     user.must(*user.command(*arguments, "cluster.nodes=3", "wait=true"))
     user.must(*module("run", *arguments, "workers=1", "out=here"))
     assert outcomes(user.out) == outcomes(user.home / "here") != []
@@ -340,6 +340,9 @@ def the_manuals_plugin_runs_on_a_users_own_problem(user):
     user.must(*user.command(*arguments, "wait=true"))
     user.must(*module("run", *arguments, "workers=1", "out=here"))
     assert outcomes(user.out) == outcomes(user.home / "here")
+    user.must(*module("run", *problem, "algorithm=rts", "failures=9", f"out={user.out}"))
+    user.must(*module("report", user.out))
+    assert "annealing" in next(user.out.rglob("comparison-1.csv")).read_text()
     assert read_records(user.out)[0][0]["instance"] == 'Bob\'s "${plant}"'
 
 
@@ -358,14 +361,14 @@ def the_manuals_commands_work(user):
         elif line.startswith("sbatch"):
             line = line.replace("0-9", "0-1").replace(" slurm/", " --wait --exclude=node4 -n 2 slurm/")
             user.must("bash", "-c", f"{line} {small} seed={len(line)}")
-        elif line.startswith("python -m experiments.status"):
-            assert "0 failed, 0 lost" in user.must("bash", "-c", line)
+        else:
+            user.must("bash", "-c", f"{line.replace('-n 8', '-n 2')} {small if 'mpiexec' in line else ''}")
     assert len(read_records(user.home / "results" / "local")[0]) >= 3
 
 
 @scenario
 def setting_4_runs_as_40_ranks_on_four_nodes(user):
-    arguments = ["+setting=4", "instance=tai25a", "failures=20", "generations=5"]
+    arguments = ["+setting=4", "instance=tai30a", "failures=20", "generations=5"]
     user.must(*module("run", *arguments, "workers=1", "out=here"))
     # Last, and alone: forty interpreters that start at once would slow the jobs that race a time limit.
     for future in user.earlier:

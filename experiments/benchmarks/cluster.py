@@ -1,0 +1,147 @@
+"""``python -m experiments.benchmarks.cluster``: what the framework costs. docs/cluster.md has the method."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from experiments import records
+from experiments.backends.local import available_cores
+from experiments.command import Parser, guarded, say
+from experiments.provenance import provenance
+from qapsolver import QapError, formats
+
+Figures = dict[str, Any]
+
+
+def _module(name: str, *arguments: object) -> list[str]:
+    return [sys.executable, "-m", f"experiments.{name}", *map(str, arguments)]
+
+
+def _ranks(count: int, *arguments: object) -> list[str]:
+    mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    if mpiexec is None:
+        raise QapError("mpiexec is not on PATH; load your site's MPI, or pip install mpich")
+    return [mpiexec, "-n", str(count), *_module("run", "backend=mpi", *arguments)]
+
+
+def _wall(*commands: list[str]) -> float:
+    """Return the seconds until all of these commands, started together, have ended."""
+    # An installed package has its bytecode; without it, every process would compile the source again.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    started = time.monotonic()
+    with tempfile.TemporaryFile() as output:
+        processes = [subprocess.Popen(command, stdout=output, stderr=output, env=env) for command in commands]
+        if any([process.wait() for process in processes]):  # noqa: C419 (wait for every one)
+            output.seek(0)
+            raise QapError(f"a measured command failed: {output.read().decode(errors='replace')[-300:]!r}")
+    return time.monotonic() - started
+
+
+def _total(out: Path, key: str) -> float:
+    return float(sum(record[key] for record in records.read_records(out)[0]))
+
+
+def _search(out: Path, islands: int, moves: int) -> list[str]:
+    budget = [f"islands={islands}", "generations=0", f"iterations={moves}"]
+    return ["+setting=4", "instance=tai100a", *budget, f"out={out}"]
+
+
+def _moves_a_second(out: Path) -> float:
+    """Return the pace of each of an island's walks, to size the measurements on any machine."""
+    _wall(_module("run", *_search(out, 1, 10_000), "workers=1"))
+    return 10_000 / _total(out, "seconds")
+
+
+def _overhead(out: Path, moves: int) -> Figures:
+    wall = _wall(_module("run", *_search(out, 40, moves), "workers=1"))
+    searching = _total(out, "seconds")
+    return {"islands": 40, "seconds": wall, "searching_seconds": searching, "share": 1 - searching / wall}
+
+
+def _two_ranks(out: Path, moves: int) -> Figures:
+    def pace(name: str) -> float:
+        if name.startswith("ranks"):
+            wall = _wall(_ranks(2, *_search(out / name, 12, moves)))
+        else:
+            half = [*_search(out / name, 6, moves), "workers=1"]
+            wall = _wall(*(_module("run", *half, f"seed={seed}") for seed in (1, 2)))
+        return _total(out / name, "iterations") / wall
+
+    ranks, apart, apart_again, ranks_again = map(pace, ("ranks-1", "apart-1", "apart-2", "ranks-2"))
+    return {
+        "ranks_moves_a_second": [ranks, ranks_again],
+        "processes_moves_a_second": [apart, apart_again],
+        "ratio": (ranks + ranks_again) / (apart + apart_again),
+    }
+
+
+def _planning(out: Path, runs: int) -> Figures:
+    plan = ["instance=tai20a,tai30a,tai40a,tai50a,tai60a", f"runs={runs // 5}", f"out={out}"]
+    return {"runs": runs, "seconds": _wall(_module("run", *plan, "dry_run=true"))}
+
+
+def _status(out: Path, model: Path, count: int) -> Figures:
+    record = records.read_records(model)[0][0]
+    (out / "runs").mkdir(parents=True)
+    for number in range(count):
+        copy = record | {"run": number}
+        (out / "runs" / f"run-{records.identity(copy)}.json").write_text(records.dumps(copy))
+    return {"records": count, "seconds": _wall(_module("status", out))}
+
+
+def _start_and_gather(out: Path, ranks: int) -> Figures:
+    trivial = ["instance=tai12a", "algorithm=rts", "iterations=1", f"islands={ranks}", f"out={out}"]
+    return {"ranks": ranks, "seconds": _wall(_ranks(ranks, *trivial))}
+
+
+def _measure(scratch: Path, quick: bool) -> Figures:
+    scale = 0.01 if quick else 1.0
+    found: Figures = {key: provenance()[key] for key in ("version", "commit", "cpu", "simd")}
+    found |= {"cores": available_cores(), "quick": quick}
+    pace = _moves_a_second(scratch / "pace")
+    say("timing a run of a minute")
+    found["overhead"] = _overhead(scratch / "minute", int(pace * 1.5 * scale))
+    say("timing two ranks, and two processes")
+    found["two_ranks"] = _two_ranks(scratch / "two", int(pace * 2.5 * scale))
+    say("timing planning and status")
+    found["planning"] = _planning(scratch / "plan", int(100_000 * scale))
+    found["status"] = _status(scratch / "status", scratch / "minute", int(10_000 * scale))
+    say("timing the start of many ranks")
+    counts = (2,) if quick else (2, 10, 30, 60)
+    found["start_and_gather"] = [_start_and_gather(scratch / f"start-{count}", count) for count in counts]
+    return found
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Measure, print, and write cluster.json."""
+    description = "Takes under four minutes; run nothing else."
+    parser = Parser(prog="python -m experiments.benchmarks.cluster", description=description)
+    parser.add_argument("--out", type=Path, default=Path("results/benchmarks"), help="default: %(default)s")
+    parser.add_argument("--quick", action="store_true", help="a short trial, too short to quote")
+
+    def command() -> int:
+        options = parser.parse_args(argv)
+        _ranks(1)  # with no MPI, fail now and not after a minute
+        with tempfile.TemporaryDirectory() as scratch:
+            found = _measure(Path(scratch), options.quick)
+        text = json.dumps(
+            json.loads(json.dumps(found), parse_float=lambda x: float(f"{float(x):.4g}")), indent=1
+        )
+        print(text)
+        formats.write_atomic(options.out / "cluster.json", text + "\n")
+        return 0
+
+    return guarded(command)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
