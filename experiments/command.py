@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import shlex
 import shutil
 import sys
@@ -70,6 +71,9 @@ def guarded(command: Callable[[], int]) -> int:
     except QapError as error:
         say(f"error: {error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except BrokenPipeError:  # as with `| head`; Python would complain again as it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
     except KeyboardInterrupt:
         say("interrupted; finished work is kept, and the same command carries on")
         return INTERRUPTED

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import json
+import math
 import traceback
 import warnings
 from collections.abc import Callable, Mapping
@@ -96,8 +98,25 @@ def search(island: Island, update: Callable[[Update], None], cancelled: Callable
             progress=lambda progress: update(Update(progress.cost, progress.fraction)),
             stop=cancelled,
         )
+        if result.stopped_by != "interrupt":
+            return _recordable(result, cell.stop["target"])
     except BaseException as error:  # even a plug-in's sys.exit() fails only its own run
         return Failure.of(error)
-    if result.stopped_by != "interrupt":
-        return result
     return None if cancelled() else Failure("the algorithm was interrupted")
+
+
+def _recordable(result: Result, target: float | None) -> Result:
+    """Return a result of plain numbers. `solve` checks only the solution in one that a plug-in has built."""
+    cost = int if isinstance(result.cost, int) else float
+    trace = [(int(moves), float(seconds), cost(value)) for moves, seconds, value in result.trace]
+    history = tuple(map(cost, result.history))
+    times = float(result.seconds), float(result.cpu_seconds)
+    if not all(map(math.isfinite, itertools.chain(times, history, *trace))):
+        raise QapError("the algorithm's result holds a time or a cost that is not a number")
+    reasons = ["budget", "time_limit", *(["target"] if target is not None and result.cost <= target else [])]
+    if result.stopped_by not in reasons:
+        raise QapError(f"the algorithm's result cannot have been stopped by {result.stopped_by!r}")
+    moves = int(result.iterations)
+    return Result(
+        result.cost, result.permutation, moves, *times, trace, result.stopped_by, result.seed, history
+    )

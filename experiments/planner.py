@@ -19,6 +19,7 @@ from qapsolver import InputError, library
 
 _TABU_PARAMETERS = ("failures", "iterations", "tenure", "aspiration")
 _PARAMETERS = ("population", "generations", "operator", "mutation", *_TABU_PARAMETERS)
+_OUR_NAMES = ("tlbo-rts", "rts", "default", "scipy")
 _PART_GROUPS = ("table", "figure")
 
 
@@ -94,6 +95,9 @@ def cells_of(config: Config, setting: int | None, found: Sequence[Problem]) -> I
         raise InputError("islands is a key of the experiment; give your class's argument another name")
     islands = {"islands": whole(config["islands"], "islands", 1)}
     name = getattr(algorithm, "name", None)
+    # A subclass inherits our name, but its runs must not pass for ours.
+    if not (isinstance(name, str) and name) or (name in _OUR_NAMES and not is_ours):
+        name = type(algorithm).__name__
     for problem in found:
         declared, parameters, moves = recipe, recipe, None
         if is_ours:
@@ -103,7 +107,7 @@ def cells_of(config: Config, setting: int | None, found: Sequence[Problem]) -> I
                 moves = algorithm.expected_moves(problem.n)
         yield Cell(
             problem=problem,
-            algorithm=name if isinstance(name, str) and name else type(algorithm).__name__,
+            algorithm=name,
             recipe=recipe,
             parameters=_as_recorded(parameters | islands),
             declared=_as_recorded(declared | islands),

@@ -77,8 +77,10 @@ class Progress:
             self._done += rough_seconds(island.run.cell)
             self._note(island.run, cost)
 
-    def run_resumed(self, run: Run, islands: int) -> None:
-        """Leave out of the count the islands that an earlier command finished."""
+    def run_resumed(self, run: Run, costs: Sequence[float]) -> None:
+        """Leave out of the count the islands that an earlier command finished, at these costs."""
+        islands = len(costs)
+        self._note(run, min(costs, default=None))
         self._islands_left[run.key] -= islands
         self._total -= islands * rough_seconds(run.cell)
         if islands:

@@ -117,7 +117,7 @@ class Schedule:
             return
         results, damage = self._store.islands(run)
         report_damage(damage)
-        self.progress.run_resumed(run, len(results))
+        self.progress.run_resumed(run, [result.cost for result in results.values()])
         self._open[run.key] = _Open(run, results)
         self._close_if_complete(self._open[run.key])
 

@@ -102,13 +102,12 @@ def join() -> MPI.Comm | None:
     try:
         _serve(_Post(world))
     except BaseException as error:
-        if not isinstance(error, KeyboardInterrupt):
+        if not isinstance(error, KeyboardInterrupt):  # of that, rank 0 speaks
             traceback.print_exc()
             say(f"error: rank {world.rank}: {Failure.of(error).error}")
-            time.sleep(0.2)  # an abort can overtake the launcher's copy of this output
-            # Otherwise the other ranks would wait for this one until the time limit.
-            world.Abort(FAILED)
-        os._exit(FAILED)
+        time.sleep(1)  # an abort can overtake the output on its way to the launcher
+        # Otherwise the other ranks would wait for this one until the time limit.
+        world.Abort(FAILED)
     return None
 
 

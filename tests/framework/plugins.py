@@ -4,6 +4,7 @@ import ctypes
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import qapsolver
@@ -43,8 +44,11 @@ class Faulty:
         self.fault = fault
 
     def search(self, instance, context):
+        sites = context.rng.permutation(instance.n)
+        # NumPy's numbers are no fault, though JSON has no place for them.
+        result = qapsolver.Result(instance.cost(sites), sites, iterations=sites.sum())
         if instance.n != 12:
-            return context.rng.permutation(instance.n)
+            return result
         if self.fault == "raise":
             raise RuntimeError("no luck")
         if self.fault == "sys_exit":
@@ -53,7 +57,16 @@ class Faulty:
             os._exit(7)
         if self.fault == "segfault":
             ctypes.string_at(0)
-        return {"invalid": [0] * 12, "nothing": None}[self.fault]
+        return {
+            "invalid": [0] * 12,
+            "nothing": None,
+            "no_time": replace(result, cpu_seconds=float("nan")),
+            "boast": replace(result, stopped_by="target"),
+        }[self.fault]
+
+
+class Heir(qapsolver.RobustTabu):
+    """Inherits the name "rts"."""
 
 
 class RaisesOnRankOne:

@@ -16,91 +16,28 @@ import pytest
 
 from experiments.records import read_records
 from tests.docs import ROOT, blocks
+from tests.framework.cluster_user import User
 from tests.framework.running import (
     BROKEN_RANK,
     GATED,
     SMALL,
-    Gate,
     call,
-    environment,
     expected,
     module,
     outcomes,
     saved_islands,
-    until,
 )
 
 pytestmark = pytest.mark.slurm
 
 SCENARIOS = {}
-AT_ONCE = 7
+AT_ONCE = 8
 HOLD = "+cluster.extra.hold=true"
 
 
 def scenario(function):
     SCENARIOS[function.__name__] = function
     return function
-
-
-class User:
-    """Someone logged in to the cluster, with a folder whose name is hard on shells.
-
-    Jobs keep off node4, which one scenario kills.
-    """
-
-    def __init__(self, folder, earlier=()):
-        self.earlier = earlier
-        self.home = folder / 'it\'s a "$HOME" #1 ${x}'
-        self.home.mkdir(parents=True)
-        self.out = self.home / "results, `all`"
-        self.env = environment()
-
-    def call(self, *command):
-        return call(list(map(str, command)), cwd=self.home, env=self.env)
-
-    def must(self, *command):
-        done = self.call(*command)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    def command(self, *arguments):
-        return module("run", "backend=slurm", f"out={self.out}", "+cluster.extra.exclude=node4", *arguments)
-
-    def submit(self, *arguments):
-        return re.findall(r"Submitted job (\d+)", self.must(*self.command(*arguments)))
-
-    def sbatch(self, script, options, *arguments):
-        command = ["sbatch", "--parsable", "--exclude=node4", *options, ROOT / "slurm" / script]
-        return self.must(*command, f"out={self.out}", *arguments).strip()
-
-    def gate(self, passes):
-        self.env["GATE"] = str(self.home / "gate")
-        return Gate(self.home / "gate", passes)
-
-    def status(self):
-        return self.call(*module("status", self.out)).stdout
-
-    def ask(self, job, field):
-        options = ["--noheader", "--array", "--states=all", f"--jobs={job}", f"--Format={field}:200"]
-        return self.must("squeue", *options).split()
-
-    def ended(self, job):
-        waiting = {"PENDING", "RUNNING", "COMPLETING"}
-        return until(lambda: not waiting & (states := set(self.ask(job, "State"))) and states, pause=1)
-
-    def await_islands(self, count):
-        until(lambda: saved_islands(self.out) == count, pause=0.3)
-
-    def await_restart(self, job):
-        until(lambda: self.ask(job, "RestartCnt") != ["0"] or self.ask(job, "State") == ["FAILED"], pause=1)
-        assert self.ask(job, "RestartCnt") == ["1"]
-
-    def carries_on(self, gate, job):
-        """Once the gate opens the job must finish the run, and search no island a second time."""
-        gate.open()
-        assert self.ended(job) == {"COMPLETED"}
-        assert outcomes(self.out) == [expected(6)]
-        assert len(gate.searched()) == len(set(gate.searched())) == 6
 
 
 @scenario
@@ -141,6 +78,14 @@ def the_time_limit_comes_to_a_hand_script(user):
     job = user.sbatch("islands.sbatch", ["--ntasks=2", "--time=1"], *GATED, "islands=6")
     user.await_restart(job)
     assert user.submit(*GATED, "islands=6") == []
+    user.carries_on(gate, job)
+
+
+@scenario
+def the_time_limit_comes_to_an_arrays_task(user):
+    gate = user.gate(2)
+    job = user.sbatch("array.sbatch", ["--array=0-1", "--time=1"], *GATED, "islands=6") + "_0"
+    user.await_restart(job)
     user.carries_on(gate, job)
 
 
@@ -389,6 +334,8 @@ def started(request, tmp_path_factory):
         pytest.skip(
             "needs SLURM: run `slurm/scratch-slurm up`, then `slurm/scratch-slurm run pytest -m slurm`"
         )
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        pytest.skip("the cluster's tests overlap by themselves: run them without -n")
     names = [item.callspec.params["name"] for item in request.session.items if item.module is request.module]
     futures = {}
     with ThreadPoolExecutor(AT_ONCE) as pool:

@@ -46,7 +46,8 @@ def test_a_target_cuts_at_the_same_island(mpiexec, tmp_path):
 @slow
 def test_the_default_algorithm_has_the_same_islands(mpiexec, tmp_path):
     arguments = ["instance=tai30a", "algorithm=default", "iterations=3000", "islands=3"]
-    mpiexec(2, *arguments)
+    done = mpiexec(2, *arguments)
+    assert done.returncode == 0, done.stderr
     run.main([*arguments, "workers=1", f"out={tmp_path / 'here'}"])
     assert outcomes(tmp_path) == outcomes(tmp_path / "here") != []
 

@@ -112,6 +112,11 @@ def test_a_changed_default_is_not_called_setting_1():
     assert [cells("instance=nug12", *words)[0].setting for words in choices] == [1, 1, None, 1, None]
 
 
+def test_a_subclass_does_not_pass_for_our_algorithm():
+    [cell] = cells("instance=nug12", "algorithm=tests.framework.plugins.Heir", "+algorithm.iterations=5")
+    assert (cell.algorithm, cell.is_plugin, cell.parameters["iterations"]) == ("Heir", True, 5)
+
+
 def test_identity_follows_what_decides_the_result():
     def key(*words):
         return runs_of(cells("instance=tai20a", *words))[0].key

@@ -12,6 +12,8 @@ CAUSES = {
     "segfault": "its process died (Segmentation fault",
     "invalid": "no valid solution",
     "nothing": "no valid solution",
+    "no_time": "not a number",
+    "boast": "cannot have been stopped by 'target'",
 }
 
 
@@ -34,6 +36,6 @@ def test_a_fault_fails_only_its_own_run(fault, out):
 def test_status_gives_each_cause_and_its_file(out, capsys):
     assert status.main([str(out)]) == 1
     printed = capsys.readouterr().out
-    assert "6 done, 0 running, 0 queued, 6 failed, 0 lost" in printed
+    assert "8 done, 0 running, 0 queued, 8 failed, 0 lost" in printed
     assert all(failure["error"] in printed and failure["log"] in printed for failure in read_failures(out))
     assert any("plugins.py" in failure["traceback"] for failure in read_failures(out))
