@@ -11,6 +11,7 @@ CORE = Path("qapsolver/_core")
 # No -march here: simd/select.c picks an instruction set at run time. The passes rely on integers that wrap
 # round, view one buffer as several types, and must round floats alike on every processor.
 FLAGS = ["-O3", "-g0", "-fwrapv", "-fno-strict-aliasing", "-ffp-contract=off"]
+FLAGS += os.environ.get("QAPSOLVER_CFLAGS", "").split()  # last, so that `make sanitize` can override -O3
 
 
 def extension(source: Path) -> Extension:

@@ -6,7 +6,7 @@
 """
 
 from qapsolver import library, operators
-from qapsolver._core.kernel import simd
+from qapsolver._core.kernel import INSTRUCTION_SETS, arithmetic, simd
 from qapsolver.algorithms.memetic import Memetic
 from qapsolver.algorithms.robust_tabu import RobustTabu
 from qapsolver.algorithms.scipy_faq import ScipyFaq
@@ -23,6 +23,7 @@ from qapsolver.solve import solve
 __version__ = "0.1.0"
 
 __all__ = [
+    "INSTRUCTION_SETS",
     "Algorithm",
     "Context",
     "InputError",
@@ -35,6 +36,7 @@ __all__ = [
     "ScipyFaq",
     "TlboRts",
     "__version__",
+    "arithmetic",
     "chain",
     "library",
     "load",

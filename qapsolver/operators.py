@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qapsolver._core.kernel import kernel_of
 from qapsolver._core.operators import Operators
+from qapsolver.checks import whole
 from qapsolver.instance import Instance
 
 __all__ = ["cohx", "obx", "spx"]
@@ -49,6 +50,7 @@ def cohx(
     The pivot is random unless given. QAPLIB's files hold the distances first or second, so the matrix
     whose entries vary less is taken for them.
     """
+    pivot = None if pivot is None else whole("pivot", pivot, most=instance.n - 1)
     return _apply("cohx", instance, teacher, learner, rng, pivot)
 
 

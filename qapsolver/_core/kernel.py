@@ -74,3 +74,8 @@ def kernel_of(instance: Instance) -> Kernel:
     if instance not in _kernels:
         _kernels[instance] = Kernel(instance)
     return _kernels[instance]
+
+
+def arithmetic(instance: Instance) -> str:
+    """Return the narrowest arithmetic that is safe for a square instance, which is the one used."""
+    return kernel_of(instance).arithmetic.name

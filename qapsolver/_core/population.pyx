@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 
 from qapsolver._core.problem cimport Memory, Problem
 from qapsolver._core.rng cimport below, draw, random_permutation, random_swap, shuffle
-from qapsolver._core.walk cimport STOPPED, TARGET, Rules, Walk
+from qapsolver._core.walk cimport BUDGET, STOPPED, TARGET, Rules, Walk
 
 
 cdef extern from *:
@@ -32,7 +32,7 @@ cdef class Population(Memory):
     """
 
     cdef Problem problem
-    cdef int n, stride, capacity, brood_size, next_child
+    cdef int n, stride, size, radius, children, next_child
     cdef uint64_t rng
     cdef int32_t *kind
     cdef int32_t *sites
@@ -40,15 +40,15 @@ cdef class Population(Memory):
     cdef int64_t *costs
     cdef int32_t *best_site
     cdef Child *brood
-    cdef readonly int size
+    cdef readonly int capacity, brood_size
     cdef readonly int64_t best
-    cdef public int radius, similar, kicks
+    cdef readonly int64_t idle  # children since the last new best
 
-    def __init__(self, Problem problem, int capacity, int brood_size, uint64_t seed, kinds, start):
+    def __init__(self, Problem problem, int capacity, int brood_size, int radius, uint64_t seed, kinds, start):
         cdef size_t row = problem.data.stride * sizeof(int32_t)
         cdef int k
         self.problem, self.n, self.stride = problem, problem.n, problem.data.stride
-        self.capacity, self.brood_size, self.rng = capacity, brood_size, seed
+        self.capacity, self.brood_size, self.radius, self.rng = capacity, brood_size, radius, seed
         self.kind = <int32_t *>self.take(row)
         self.sites = <int32_t *>self.take(capacity * row)
         self.layouts = <int32_t *>self.take((capacity + 1) * row)
@@ -61,7 +61,6 @@ cdef class Population(Memory):
         kinds = np.arange(self.n, dtype=np.int32) if kinds is None else kinds
         memcpy(self.kind, problem.sites(kinds), self.n * sizeof(int32_t))
         self.best = INT64_MAX
-        self.radius, self.similar, self.kicks = self.n // 10, self.n // 5, max(2, self.n // 8)
         if start is not None:
             memcpy(self.best_site, problem.sites(start), self.n * sizeof(int32_t))
             self.best = problem.cost(start)
@@ -70,23 +69,23 @@ cdef class Population(Memory):
     def best_permutation(self):
         return np.array([self.best_site[i] for i in range(self.n)], np.int32)
 
-    def plan(self, list walks, int64_t target):
-        """Start a brood: one child for each (iterations, least tenure, greatest tenure)."""
-        cdef int k
+    def plan(self, int64_t moves, int64_t length, tenure, int64_t target):
+        """Start a brood whose walks have this length, or fewer children if `moves` do not suffice."""
         cdef Child *child
-        for k in range(self.brood_size):
-            child = &self.brood[k]
-            child.rules.iterations, child.rules.tenure_low, child.rules.tenure_high = walks[k]
-            child.rules.failures, child.rules.aspiration, child.rules.target = INT64_MAX, -1, target
+        self.next_child = self.children = 0
+        while moves > 0 and self.children < self.brood_size:
+            child = &self.brood[self.children]
+            child.rules = Rules(min(length, moves), INT64_MAX, target, tenure[0], tenure[1], -1)
             child.seed, child.outcome = draw(&self.rng), -1
-        self.next_child = 0
+            self.children += 1
+            moves -= length
 
     def breed(self, Walk walk):
         """Make and improve children until the brood is done. Any number of threads may call this at once."""
         cdef int k
         cdef Child *child
         with nogil:
-            while (k := take_next(&self.next_child)) < self.brood_size:
+            while (k := take_next(&self.next_child)) < self.children:
                 child = &self.brood[k]
                 if self.size == self.capacity:
                     self.cross(child, walk.best_site, walk.tenant)
@@ -98,32 +97,39 @@ cdef class Population(Memory):
                 child.cost, child.moves = walk.best, walk.moves
                 child.moves_to_best = walk.trace_moves[walk.trace_length - 1]
                 memcpy(child.site, walk.best_site, self.n * sizeof(int32_t))
-                if child.outcome == TARGET or child.outcome == STOPPED:
+                if child.outcome != BUDGET:
                     break
 
     def select(self):
-        """Offer the children in order, and return (cost, moves, moves to its best, members beaten) for each.
+        """Offer the children in order, up to the first that reached the target.
 
-        The list ends with a child that reached the target, and leaves out those that were never made.
+        Returns their moves, each new best as (moves, cost), and whether a walk was stopped.
         """
         cdef int k
+        cdef int64_t moves = 0
+        cdef bint stopped = False
         cdef Child *child
-        fates = []
-        for k in range(self.brood_size):
+        improvements = []
+        for k in range(self.children):
             child = &self.brood[k]
             if child.outcome < 0:
                 continue
             if child.cost < self.best:
-                self.best = child.cost
+                self.best, self.idle = child.cost, 0
                 memcpy(self.best_site, child.site, self.n * sizeof(int32_t))
-            fates.append((child.cost, child.moves, child.moves_to_best, self.offer(child)))
+                improvements.append((moves + child.moves_to_best, child.cost))
+            else:
+                self.idle += 1
+            self.offer(child)
+            moves += child.moves
+            stopped |= child.outcome == STOPPED
             if child.outcome == TARGET:
                 break
-        return fates
+        return moves, improvements, stopped
 
-    cdef int offer(self, Child *child) noexcept:
-        """A child competes with the nearest member if that is close, and else with the worst."""
-        cdef int i, k, apart, rival = 0, nearest = 0, least_apart = self.n + 1, beaten = 0
+    cdef void offer(self, Child *child) noexcept:
+        """A child competes with the nearest member if that is within the radius, and else with the worst."""
+        cdef int i, k, apart, rival = 0, least_apart = self.radius + 1
         cdef int32_t *layout = self.layouts + self.capacity * self.stride
         for i in range(self.n):
             layout[child.site[i]] = self.kind[i]
@@ -132,25 +138,19 @@ cdef class Population(Memory):
             self.size += 1
         else:
             for k in range(self.size):
-                beaten += child.cost < self.costs[k]
                 if self.costs[k] > self.costs[rival]:
                     rival = k
             if child.cost > self.costs[rival]:
-                return 0
+                return
             for k in range(self.size):
                 apart = self.distance(k, self.capacity)
                 if apart < least_apart:
-                    nearest, least_apart = k, apart
-            if least_apart <= self.radius:
-                rival = nearest
+                    rival, least_apart = k, apart
             if child.cost > self.costs[rival]:
-                return 0
-            if child.cost == self.costs[rival]:
-                beaten = 0
+                return
         self.costs[rival] = child.cost
         memcpy(self.sites + rival * self.stride, child.site, self.n * sizeof(int32_t))
         memcpy(self.layouts + rival * self.stride, layout, self.n * sizeof(int32_t))
-        return beaten
 
     cdef inline int distance(self, int a, int b) noexcept nogil:
         cdef const int32_t *x = self.layouts + a * self.stride
@@ -187,6 +187,6 @@ cdef class Population(Memory):
                 left -= 1
                 child.site[i] = order[left]
         # Parents that are alike have little to tell each other.
-        if self.distance(a, b) < self.similar:
-            for k in range(self.kicks):
+        if self.distance(a, b) <= self.radius + n // 10:
+            for k in range(max(2, n // 8)):
                 random_swap(&child.seed, child.site, n)

@@ -57,7 +57,7 @@ def _value(node: ast.expr, n: int) -> Fraction:
         case ast.Constant(value=int() | float() as number):
             return Fraction(str(number))
         case ast.BinOp(left=ast.Name(id="n"), op=ast.Pow(), right=ast.Constant(value=2 | 3 | 4 as power)):
-            return Fraction(n) ** int(power)
+            return Fraction(n ** int(str(power)))
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
             return Fraction(_OPERATORS[type(op)](_value(left, n), _value(right, n)))
         case ast.IfExp(test, body, orelse):

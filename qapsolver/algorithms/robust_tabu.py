@@ -117,8 +117,13 @@ class RobustTabu:
         seed = int(rng.integers(2**63))
         own = Context(instance, seed)
         if context is not None:
-            limits = {"target": context.target, "time_limit": context.remaining()}
-            own = Context(instance, seed, stop=lambda: context.stopped_by() == "interrupt", **limits)
+            own = Context(
+                instance,
+                seed,
+                target=context.target,
+                time_limit=context.remaining(),
+                stop=lambda: context.stopped_by() == "interrupt",
+            )
         result = chain(walks(self, instance, [np.asarray(permutation)], own))
         return replace(result, cost=instance.cost(result.permutation), seed=seed)
 
@@ -187,8 +192,8 @@ def walks(
             )
 
     skipped: list[int] = []
-    with Crew(min(context.workers, len(starts))) as crew:
-        crew.run(work)
+    with Crew(context.workers) as crew:
+        crew.run(work, most=len(starts))
     ordered = [results[k] for k in sorted(results)]
     if skipped and not reached:
         ordered[-1] = replace(ordered[-1], stopped_by=context.cut_short_by())

@@ -34,8 +34,8 @@ class Crew:
     def cpu_seconds(self) -> float:
         return time.thread_time() - self._cpu_started + self._cpu_of_others
 
-    def run(self, work: Callable[[int], object]) -> None:
-        """Call ``work(k)`` on thread k, for every thread, and wait for them all."""
+    def run(self, work: Callable[[int], object], most: int) -> None:
+        """Call ``work(0)``, ``work(1)`` and so on at once, on at most so many threads, and wait for them."""
 
         def timed(k: int) -> float:
             started = time.thread_time()
@@ -46,6 +46,6 @@ class Crew:
                 raise
             return time.thread_time() - started
 
-        others = [self._pool.submit(timed, k) for k in range(1, self.size)]
+        others = [self._pool.submit(timed, k) for k in range(1, min(self.size, most))]
         work(0)
         self._cpu_of_others += sum(other.result() for other in others)

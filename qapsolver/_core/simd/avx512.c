@@ -41,7 +41,7 @@ INLINE v_i16 byte_dot_16(v_i16 x, v_i16 y) { return (v_i16)_mm512_maddubs_epi16(
 
 #ifdef QAP_EMULATE_AVX512 /* SIMDe 0.7.2 lacks these three instructions */
 INLINE v_i32 widen(const int16_t *from) { return __builtin_convertvector(*(const v_half *)from, v_i32); }
-INLINE v_i32 add_dot(v_i32 sum, v_i32 x, v_i32 y) { return sum + (v_i32)_mm512_madd_epi16(RAW(x), RAW(y)); }
+INLINE v_i32 add_dot(v_i32 sum, v_i32 x, v_i32 y) { return sum + (v_i32)simde_mm512_madd_epi16(RAW(x), RAW(y)); }
 INLINE v_i32 add_byte_dot_32(v_i32 sum, v_i32 x, v_i32 y) {
     return add_dot(sum, (v_i32)byte_dot_16((v_i16)x, (v_i16)y), (v_i32)((v_i16){0} + 1));
 }

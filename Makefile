@@ -1,0 +1,58 @@
+# Each target builds .venv first, if it is missing or out of date.
+
+PYTHON ?= python3
+ARGS ?= +setting=1 instance=tai100a
+
+BIN := .venv/bin
+CORE := $(wildcard qapsolver/_core/*.pyx qapsolver/_core/*.pxd qapsolver/_core/simd/*)
+# PyPI's MPI would hide a site's own, so the tests get it only where there is none.
+TEST_EXTRAS := test$(if $(shell command -v mpiexec),,,mpich)
+KERNEL_TESTS := tests/solver/test_walk.py tests/solver/test_operators.py tests/solver/test_memetic.py
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+
+.PHONY: run test lint sanitize clean
+
+run: .venv/installed
+	$(BIN)/python -m experiments.run $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/cython-lint qapsolver/_core/*.pyx qapsolver/_core/*.pxd
+	$(BIN)/mypy
+
+# The kernel's tests under AddressSanitizer and UBSan, on a copy of the source. Needs GCC on Linux.
+sanitize: .venv/installed-test
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -R qapsolver tests setup.py pyproject.toml README.md build/sanitize
+	$(BIN)/pip install --quiet cython setuptools
+	cd build/sanitize && rm -f qapsolver/_core/*.so && \
+	    QAPSOLVER_CFLAGS="-O1 $(SANITIZE)" LDFLAGS="$(SANITIZE)" ../../$(BIN)/python setup.py --quiet build_ext --inplace
+	cd build/sanitize && LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 \
+	    ../../$(BIN)/python -m pytest --capture=sys -m "not slow" $(KERNEL_TESTS)
+
+clean:
+	rm -rf .venv build *.egg-info qapsolver/_core/*.so
+
+.venv/installed: pyproject.toml setup.py $(CORE)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@echo "Installing and compiling, which takes a minute or two"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+# An extra's packages alone: asking pip for .[test] would compile the project again.
+define install-extras
+	$(BIN)/python -c 'import sys, importlib.metadata as m; print(*(r.split(";")[0] for r in m.requires("qapsolver") \
+	    if any(f"\"{extra}\"" in r for extra in sys.argv[1].split(","))), sep="\n")' $(1) > $@.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt
+	mv $@.txt $@
+endef
+
+.venv/installed-test: .venv/installed
+	$(call install-extras,$(TEST_EXTRAS))
+
+.venv/installed-lint: .venv/installed
+	$(call install-extras,lint)

@@ -1,0 +1,1 @@
+"""Measurements of speed. Their results are kept in results/benchmarks/."""

@@ -1,0 +1,88 @@
+"""The benchmark's instances. None needs a download."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapsolver import Instance, QapError, library
+
+
+def _symmetric(values: NDArray[Any]) -> NDArray[Any]:
+    upper = np.triu(values, 1)
+    return np.asarray(upper + upper.T)
+
+
+def _steps(rows: int, columns: int) -> NDArray[np.int64]:
+    """Manhattan distances on a grid."""
+    y, x = np.divmod(np.arange(rows * columns), columns)
+    return np.asarray(abs(y - y[:, None]) + abs(x - x[:, None]), np.int64)
+
+
+def uniform(n: int, below: int = 100) -> Instance:
+    """Symmetric, with uniform random entries, like tai*a."""
+    flow, distance = np.random.default_rng(n).integers(0, below, (2, n, n))
+    return Instance(_symmetric(flow), _symmetric(distance))
+
+
+def drezner(rows: int, columns: int, seed: int) -> tuple[Instance, int]:
+    """An instance built as Drezner's are, and its optimum.
+
+    Only neighbours on a grid have flows, and only neighbouring sites are at distance 1.
+    """
+    rng = np.random.default_rng(seed)
+    n, adjacent = rows * columns, _steps(rows, columns) == 1
+    flow = _symmetric(rng.integers(1, 11, (n, n))) * adjacent
+    distance = np.where(adjacent, 1, _symmetric(rng.integers(2, 11, (n, n))))
+    order = rng.permutation(n)
+    return Instance(flow[np.ix_(order, order)], distance), int(flow.sum())
+
+
+def _grid(rows: int, columns: int, largest_flow: int, density: float) -> Instance:
+    rng = np.random.default_rng(0)
+    shape = (rows * columns, rows * columns)
+    flow = rng.integers(1, largest_flow + 1, shape) * (rng.random(shape) < density)
+    return Instance(_symmetric(flow), _steps(rows, columns))
+
+
+def _lipa(n: int) -> Instance:
+    rng = np.random.default_rng(0)
+    flow = rng.choice(3, (n, n), p=[0.03, 0.94, 0.03])
+    np.fill_diagonal(flow, 0)
+    return Instance(flow, _symmetric(rng.integers(0, n, (n, n))))
+
+
+def _floats() -> Instance:
+    flow, distance = np.random.default_rng(0).random((2, 100, 100))
+    return Instance(_symmetric(flow), _symmetric(distance))
+
+
+# Of the same size and kind as the QAPLIB instances that cannot be generated.
+_STAND_INS: dict[str, Callable[[], Instance]] = {
+    "nug30": partial(_grid, 5, 6, 10, 0.67),
+    "sko100a": partial(_grid, 10, 10, 10, 0.69),
+    "tho150": partial(_grid, 10, 15, 200, 0.42),
+    "lipa90a": partial(_lipa, 90),
+}
+_MADE: dict[str, Callable[[], Instance]] = {
+    "both asymmetric": lambda: Instance(*np.random.default_rng(0).integers(0, 100, (2, 100, 100))),
+    "floats": _floats,
+    "entries to 10^6": partial(uniform, 100, 10**6),
+    "entries to 10^7": partial(uniform, 100, 10**7),
+}
+NAMES = ("tai100a", "sko100a", "tho150", "tai50a", "nug30", "tai100b", "lipa90a", "tai64c", *_MADE)
+
+
+@cache
+def named(name: str) -> tuple[Instance, bool]:
+    """Return an instance, and whether it is a stand-in for a file that is not at hand."""
+    if name in _MADE:
+        return _MADE[name](), False
+    try:
+        return library.load(name, download=False), False
+    except QapError:
+        return _STAND_INS[name](), True
