@@ -23,7 +23,9 @@ from qapsolver import formats
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Measure, print, and write kernel.json and scaling.svg."""
-    parser = Parser(prog="python -m experiments.bench", description="Takes about two minutes; run nothing else.")
+    parser = Parser(
+        prog="python -m experiments.bench", description="Takes about two minutes; run nothing else."
+    )
     parser.add_argument("--out", type=Path, default=Path("results/benchmarks"), help="default: %(default)s")
     parser.add_argument("--quick", action="store_true", help="a few seconds' trial, too short to quote")
 
@@ -49,7 +51,9 @@ def _measure(quick: bool) -> dict[str, Any]:
         say("timing moves beside the yardstick")
         ratios = list(kernel.ratios(yardstick, rounds, seconds))
         say("timing larger instances")
-        scaling = list(kernel.scaling(yardstick, (30, 100) if quick else (30, 100, 300, 1000, 3000), 4 * seconds))
+        scaling = list(
+            kernel.scaling(yardstick, (30, 100) if quick else (30, 100, 300, 1000, 3000), 4 * seconds)
+        )
     say("timing two cores, and the TLBO phase")
     found = {
         **machine,
@@ -59,7 +63,9 @@ def _measure(quick: bool) -> dict[str, Any]:
         "threads_to_processes": kernel.threads_to_processes(rounds, 1000 if quick else 500_000),
         "tlbo_share": kernel.tlbo_shares("n" if quick else "2000n"),
     }
-    rounded: dict[str, Any] = json.loads(json.dumps(found), parse_float=lambda text: float(f"{float(text):.4g}"))
+    rounded: dict[str, Any] = json.loads(
+        json.dumps(found), parse_float=lambda text: float(f"{float(text):.4g}")
+    )
     return rounded
 
 
@@ -68,7 +74,10 @@ def _print(found: dict[str, Any]) -> None:
     for table in ("ratios", "scaling"):
         print(pd.DataFrame(found[table]).to_string(index=False, na_rep="-", float_format="{:g}".format), "\n")
     print(f"two threads make {statistics.median(found['threads_to_processes']):.0%} of two processes' moves")
-    print("TLBO phase of setting 1:", ", ".join(f"{name} {share:.1%}" for name, share in found["tlbo_share"].items()))
+    print(
+        "TLBO phase of setting 1:",
+        ", ".join(f"{name} {share:.1%}" for name, share in found["tlbo_share"].items()),
+    )
 
 
 def _plot(rows: list[kernel.Row]) -> bytes:

@@ -5,7 +5,7 @@
 224416
 """
 
-from qapsolver import library, operators
+from qapsolver import formats, library, operators
 from qapsolver._core.kernel import INSTRUCTION_SETS, arithmetic, simd
 from qapsolver.algorithms.memetic import Memetic
 from qapsolver.algorithms.robust_tabu import RobustTabu
@@ -38,6 +38,7 @@ __all__ = [
     "__version__",
     "arithmetic",
     "chain",
+    "formats",
     "library",
     "load",
     "operators",

@@ -79,7 +79,9 @@ def scaling(yardstick: Yardstick, sizes: tuple[int, ...], seconds: float) -> Ite
         yield {
             "n": n,
             "us": 1e6 * (long.cpu_seconds - first.cpu_seconds) / max(long.iterations - 1, 1),
-            "yardstick_us": yardstick.microseconds(instance, seconds, 0) if n <= _LARGEST_FOR_YARDSTICK else None,
+            "yardstick_us": yardstick.microseconds(instance, seconds, 0)
+            if n <= _LARGEST_FOR_YARDSTICK
+            else None,
             "first_move_seconds": first.seconds,
             "walk_megabytes": walk_bytes / 1e6,
         }
@@ -94,7 +96,9 @@ def threads_to_processes(rounds: int, moves: int) -> list[float]:
             started = time.monotonic()
             list(pool.map(_walk, [moves, moves]))
             apart = time.monotonic() - started
-            shares.append(apart / qapsolver.solve(instances.named("tai100a")[0], both, seed=0, workers=2).seconds)
+            shares.append(
+                apart / qapsolver.solve(instances.named("tai100a")[0], both, seed=0, workers=2).seconds
+            )
     return shares[1:]  # the first round starts the processes
 
 

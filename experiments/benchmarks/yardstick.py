@@ -21,7 +21,9 @@ class Yardstick:
             command = [*compiler.split(), "-O3", "-march=native", "-o", str(self._program), str(source)]
             subprocess.run(command, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
-            raise QapError(f"{compiler} could not build the baseline; install a C compiler, or set CC") from None
+            raise QapError(
+                f"{compiler} could not build the baseline; install a C compiler, or set CC"
+            ) from None
 
     def microseconds(self, instance: Instance, seconds: float, seed: int) -> float:
         """Return the CPU time of a move."""

@@ -178,21 +178,36 @@ class _Sizes(NamedTuple):
 
 
 def _fixed_point(flow: list[Array], distance: list[Array], linear: Array | None) -> Form:
-    """Scale floats by powers of two, which is exact, until costs fill 60 bits."""
-    flow_bits, distance_bits = (math.frexp(_magnitude(matrices[0]))[1] for matrices in (flow, distance))
-    flow = [np.ldexp(matrix, -flow_bits) for matrix in flow]
-    distance = [np.ldexp(matrix, -distance_bits) for matrix in distance]
+    """Scale floats by a power of two, which is exact, until costs fill 60 bits."""
     n = len(flow[0])
-    bits = []
+    flow_bits, distance_bits, linear_bits = (
+        math.frexp(_magnitude(matrix))[1] for matrix in (flow[0], distance[0], linear)
+    )
+    # The flows take the whole factor, unless the distances are so small that this could overflow.
+    distance_shift = -distance_bits if distance_bits < -500 else 0
+    cost_bits, delta_bits = [], []
     if flow[0].any():
-        total = min(np.abs(flow[0]).sum(), np.abs(distance[0]).sum())
-        bits.append(flow_bits + distance_bits + math.frexp(8 * total)[1])
+        cost_bits.append(flow_bits + distance_bits + (8 * n * n).bit_length())
+        delta_bits.append(flow_bits + distance_bits + (8 * n).bit_length())
     if linear is not None:
-        bits.append(math.frexp(_magnitude(linear))[1] + (4 * n).bit_length())
-    exponent = 60 - max(bits, default=60)
-    flow = [np.ldexp(matrix, flow_bits + distance_bits + exponent) for matrix in flow]
-    linear = None if linear is None else np.ldexp(linear, exponent)
-    bias = 2 ** (int(_Sizes.of(flow, distance, linear).delta) + n).bit_length() * 2
-    # Between two refreshes of a table, each move adds a rounding error and drops a fraction.
-    slack = (bias >> 36) + 128 * n
-    return Form(flow, distance, linear, DOUBLE, bias, exponent=exponent, slack=slack)
+        cost_bits.append(linear_bits + (4 * n).bit_length())
+        delta_bits.append(linear_bits + 2)
+    exponent = 60 - max(cost_bits, default=60)
+    bias = 2 ** (max(delta_bits, default=0) + exponent + 1)
+    x, y = _shifted(flow[0], exponent - distance_shift), _shifted(distance[0], distance_shift)
+    return Form(
+        [x, x.T][: len(flow)],
+        [y, y.T][: len(flow)],
+        None if linear is None else _shifted(linear, exponent),
+        DOUBLE,
+        bias,
+        exponent=exponent,
+        # Between two refreshes of a table, each move adds a rounding error and drops a fraction.
+        slack=(bias >> 38) + 128 * n,
+    )
+
+
+def _shifted(matrix: Array, bits: int) -> Array:
+    if abs(bits) > 1000:
+        return np.asarray(np.ldexp(matrix, bits))  # slow, but 2.0**bits is out of range
+    return matrix * 2.0**bits if bits else matrix

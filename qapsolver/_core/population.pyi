@@ -10,7 +10,6 @@ class Population:
         problem: Problem,
         capacity: int,
         brood_size: int,
-        radius: int,
         seed: int,
         kinds: NDArray[np.int32] | None,
         start: NDArray[np.int32] | None,

@@ -32,7 +32,7 @@ cdef class Population(Memory):
     """
 
     cdef Problem problem
-    cdef int n, stride, size, radius, children, next_child
+    cdef int n, stride, size, children, next_child
     cdef uint64_t rng
     cdef int32_t *kind
     cdef int32_t *sites
@@ -44,11 +44,11 @@ cdef class Population(Memory):
     cdef readonly int64_t best
     cdef readonly int64_t idle  # children since the last new best
 
-    def __init__(self, Problem problem, int capacity, int brood_size, int radius, uint64_t seed, kinds, start):
+    def __init__(self, Problem problem, int capacity, int brood_size, uint64_t seed, kinds, start):
         cdef size_t row = problem.data.stride * sizeof(int32_t)
         cdef int k
         self.problem, self.n, self.stride = problem, problem.n, problem.data.stride
-        self.capacity, self.brood_size, self.radius, self.rng = capacity, brood_size, radius, seed
+        self.capacity, self.brood_size, self.rng = capacity, brood_size, seed
         self.kind = <int32_t *>self.take(row)
         self.sites = <int32_t *>self.take(capacity * row)
         self.layouts = <int32_t *>self.take((capacity + 1) * row)
@@ -89,7 +89,7 @@ cdef class Population(Memory):
                 child = &self.brood[k]
                 if self.size == self.capacity:
                     self.cross(child, walk.best_site, walk.tenant)
-                elif self.size == k == 0 and self.best < INT64_MAX:
+                elif self.size == k == 0 and self.best < INT64_MAX:  # the given start
                     memcpy(child.site, self.best_site, self.n * sizeof(int32_t))
                 else:
                     random_permutation(&child.seed, child.site, self.n)
@@ -128,8 +128,8 @@ cdef class Population(Memory):
         return moves, improvements, stopped
 
     cdef void offer(self, Child *child) noexcept:
-        """A child competes with the nearest member if that is within the radius, and else with the worst."""
-        cdef int i, k, apart, rival = 0, least_apart = self.radius + 1
+        """A child competes with the nearest member if that is within n/5 places, else with the worst."""
+        cdef int i, k, apart, rival = 0, least_apart = self.n // 5 + 1
         cdef int32_t *layout = self.layouts + self.capacity * self.stride
         for i in range(self.n):
             layout[child.site[i]] = self.kind[i]
@@ -163,7 +163,7 @@ cdef class Population(Memory):
 
     cdef void cross(self, Child *child, int32_t *order, int32_t *taken) noexcept nogil:
         """Each facility takes its site in one parent at random, else in the other, else any that is left."""
-        cdef int i, k, site, a_first, left = 0, n = self.n
+        cdef int i, k, site, a_first, _, left = 0, n = self.n
         cdef int a = below(&child.seed, self.size)
         cdef int b = (a + 1 + below(&child.seed, self.size - 1)) % self.size
         cdef const int32_t *parents[2]
@@ -187,6 +187,6 @@ cdef class Population(Memory):
                 left -= 1
                 child.site[i] = order[left]
         # Parents that are alike have little to tell each other.
-        if self.distance(a, b) <= self.radius + n // 10:
-            for k in range(max(2, n // 8)):
+        if self.distance(a, b) <= n // 5 + n // 10:
+            for _ in range(max(2, n // 8)):
                 random_swap(&child.seed, child.site, n)

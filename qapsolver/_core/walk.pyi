@@ -8,7 +8,9 @@ from qapsolver._core.problem import Problem
 
 class Walk:
     epoch_length: int
-    def __init__(self, problem: Problem, longest_tenure: int, kinds: NDArray[np.int32] | None = None) -> None: ...
+    def __init__(
+        self, problem: Problem, longest_tenure: int, kinds: NDArray[np.int32] | None = None
+    ) -> None: ...
     def watch(self, poll: Callable[[Walk], object] | None, seconds: float | None) -> None: ...
     def run(
         self,

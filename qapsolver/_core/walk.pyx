@@ -126,7 +126,9 @@ cdef class Walk(Memory):
         cdef int countdown = between_clock_reads
         cdef int32_t now
         cdef Move move
-        while self.iteration < self.rules.iterations and self.iteration - last_improvement < self.rules.failures:
+        while self.iteration < self.rules.iterations:
+            if self.iteration - last_improvement >= self.rules.failures:
+                break
             if self.iteration - self.epoch >= self.epoch_length:
                 self.start_epoch()
             self.iteration += 1
@@ -230,7 +232,8 @@ cdef class Walk(Memory):
         while serial >= first_live:
             departure = self.departures[serial & self.departure_mask]
             serial, other = departure.earlier, self.tenant[departure.site]
-            until = min(stamps[departure.site], self.tabu_until[<size_t>self.kind[other] * self.stride + here])
+            until = self.tabu_until[<size_t>self.kind[other] * self.stride + here]
+            until = min(until, stamps[departure.site])
             if until > now and other != facility:
                 self.passes.hold(&self.table, min(facility, other), max(facility, other), until)
 

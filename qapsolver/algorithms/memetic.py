@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qapsolver._core.kernel import kernel_of, stream
+from qapsolver._core.operators import Operators
 from qapsolver._core.population import Population
 from qapsolver._core.walk import Walk
 from qapsolver.algorithms import formula
@@ -27,19 +28,15 @@ from qapsolver.result import Point, Result, StoppedBy, thin
 
 
 class _Style(NamedTuple):
-    """Lengths and radii are multiples of n."""
-
-    population: int  # at first; it doubles at each restart
-    largest_population: int
+    population: tuple[int, int]  # at first, and at most: it doubles at each restart
     patience: int  # restart after this many children for each member with no new best
-    length: float  # of a walk, at least
-    growth: float  # and at least this share of all the moves that the style has had
+    length: tuple[Count, Count]  # of a walk, at first and at most: it grows with the moves spent
     tenure: tuple[Count, Count]
-    radius: float  # a child this near to a member competes with it alone
 
 
-_BROAD = _Style(32, 512, patience=8, length=1, growth=0, tenure=("n/10 + 1", "n + 2"), radius=0.2)
-_DEEP = _Style(16, 16, patience=60, length=4, growth=1 / 400, tenure=(2, "n/10 + 11"), radius=0.3)
+_BROAD = _Style((64, 1024), patience=5, length=("0.6n + 1", "0.6n + 1"), tenure=("0.1n + 1", "n + 2"))
+_DEEP = _Style((16, 64), patience=20, length=("4n", "n^2 + 4n"), tenure=(2, "0.1n + 11"))
+_WALKS_IN_MOVES_SPENT = 400
 _TRAILING_SHARE = 0.08
 
 # Waking other threads pays only for a brood of about this many table updates, or 0.2 ms.
@@ -94,86 +91,104 @@ class _Lineage:
 
     def __init__(self, style: _Style, search: _Search) -> None:
         self.style, self.search = style, search
-        low, high = (formula.evaluate("tenure", limit, search.n) for limit in style.tenure)
+        self.shortest, self.longest, low, high = (
+            formula.evaluate("style", count, search.n) for count in (*style.length, *style.tenure)
+        )
         self.tenure = low, high
         self.restarts = self.spent = 0
-        self.population = self._populate(style.population, search.start)
+        self.population = search.populate(style.population[0])
         self.best = self.population.best
 
-    def plan(self, moves_left: int, target: int) -> int:
-        """Prepare the next brood, and return its moves."""
-        style, n = self.style, self.search.n
-        if self.population.idle >= style.patience * self.population.capacity:
+    def advance(self) -> int:
+        """Breed once, and return the moves that it took."""
+        size = self.population.capacity
+        if self.population.idle >= self.style.patience * size:
             self.restarts += 1
-            self.population = self._populate(min(2 * self.population.capacity, style.largest_population), None)
-        length = int(max(style.length * n, style.growth * self.spent))
-        moves = min(moves_left, length * self.population.brood_size)
-        self.population.plan(moves, length, self.tenure, target)
+            self.population = self.search.populate(min(2 * size, self.style.population[1]))
+        length = min(max(self.shortest, self.spent // _WALKS_IN_MOVES_SPENT), self.longest)
+        moves = self.search.breed(self.population, length, self.tenure)
         self.spent += moves
+        self.best = min(self.best, self.population.best)
         return moves
-
-    def _populate(self, size: int, start: NDArray[np.int32] | None) -> Population:
-        search = self.search
-        seed = stream(search.context.seed, "population", self.style is _DEEP, self.restarts)
-        brood, radius = max(search.brood, size // 4), int(self.style.radius * search.n)
-        return Population(search.kernel.problem, size, brood, radius, seed, search.kinds, start)
 
 
 class _Search:
     def __init__(self, instance: Instance, context: Context, crew: Crew, brood: int, budget: int) -> None:
         self.n, self.context, self.crew, self.brood, self.budget = instance.n, context, crew, brood, budget
         self.kernel = kernel_of(instance)
+        self.target = self.kernel.score(context.target)
         self.kinds = _kinds(instance)
-        self.start = None if context.initial is None else context.initial.astype(np.int32)
         self.walks: dict[int, Walk] = {}
-        self.permutation = np.arange(self.n, dtype=np.int32) if self.start is None else self.start
+        self.populations = self.moves = 0
+        self.stopped = False
+        all_alike = self.n == 1 or (self.kinds is not None and not self.kinds.any())
+        self.moves_left = 0 if all_alike else budget
+        if context.initial is None:
+            self.permutation = Operators(
+                self.kernel.problem, stream(context.seed, "start")
+            ).random_permutation()
+        else:
+            self.permutation = context.initial.astype(np.int32)
         self.best = self.kernel.problem.cost(self.permutation)
         self.trace: list[Point] = [(0, 0.0, self.kernel.cost(self.best))]
-        self.moves = 0
+
+    def goes_on(self) -> bool:
+        return self.moves_left > 0 and self.best > self.target and not self.stopped
 
     def run(self) -> Result:
-        target = self.kernel.score(self.context.target)
         broad, deep = _Lineage(_BROAD, self), _Lineage(_DEEP, self)
-        all_alike = self.n == 1 or (self.kinds is not None and not self.kinds.any())
-        left = 0 if all_alike else self.budget
-        owed_to_broad = 0.0
-        stopped = False
-        while left and self.best > target and not stopped:
-            # The broad search looks poor until its first population has converged.
-            leads = broad.best <= deep.best
-            share = 0.5 if not broad.restarts else 1 - _TRAILING_SHARE if leads else _TRAILING_SHARE
-            lineage = broad if owed_to_broad > 0 else deep
-            moves = lineage.plan(left, target)
-            stopped = self.breed(lineage.population, moves)
-            lineage.best = min(lineage.best, lineage.population.best)
-            owed_to_broad += moves * (share - (lineage is broad))
-            left -= moves
 
-        stopped_by: StoppedBy = self.context.cut_short_by() if stopped else "budget"
+        # A population needs many times n^2 moves to overtake a single walk, and a large instance may never
+        # get that many. So the styles first take turns at walking on from the best solution.
+        length = 2 * self.n
+        while self.goes_on() and length <= max(self.n**2 // 2, 2 * self.n):
+            for lineage in (deep, broad):
+                if self.goes_on():
+                    self.breed(self.populate(1, self.permutation), length, lineage.tenure)
+            length *= 2
+
+        owed_to_broad = 0.0
+        while self.goes_on():
+            share = 1 - _TRAILING_SHARE if broad.best <= deep.best else _TRAILING_SHARE
+            if not broad.restarts:
+                share = 0.5  # it looks poor until its first population has converged
+            lineage = broad if owed_to_broad > 0 else deep
+            owed_to_broad += lineage.advance() * (share - (lineage is broad))
+
+        stopped_by: StoppedBy = self.context.cut_short_by() if self.stopped else "budget"
         return Result(
             self.kernel.cost(self.best),
             self.permutation.astype(np.int64),
             self.moves,
             cpu_seconds=self.crew.cpu_seconds,
             trace=thin(self.trace),
-            stopped_by="target" if self.best <= target else stopped_by,
+            stopped_by="target" if self.best <= self.target else stopped_by,
         )
 
-    def breed(self, population: Population, planned: int) -> bool:
-        """Make, improve and select one brood. Returns whether it was cut short."""
+    def populate(self, size: int, start: NDArray[np.int32] | None = None) -> Population:
+        self.populations += 1
+        seed = stream(self.context.seed, "population", self.populations)
+        brood = 1 if size == 1 else max(self.brood, size // 4)
+        return Population(self.kernel.problem, size, brood, seed, self.kinds, start)
+
+    def breed(self, population: Population, length: int, tenure: tuple[int, int]) -> int:
+        """Make, improve and select one brood, and return the moves that it was given."""
+        planned = min(self.moves_left, length * population.brood_size)
+        self.moves_left -= planned
+        population.plan(planned, length, tenure, self.target)
         cpu_started = self.crew.cpu_seconds
         if planned * (self.n**2 + 3000) < _WORK_WORTH_SHARING:
             population.breed(self.walk(0))
         else:
             self.crew.run(lambda k: population.breed(self.walk(k)), most=population.brood_size)
-        moves, improvements, stopped = population.select()
+        moves, improvements, self.stopped = population.select()
         if population.best < self.best:
             self.best, self.permutation = population.best, population.best_permutation
             pace = (self.crew.cpu_seconds - cpu_started) / max(moves, 1)
             for made, score in improvements:
                 self.trace.append((self.moves + made, cpu_started + made * pace, self.kernel.cost(score)))
         self.moves += moves
-        return stopped
+        return planned
 
     def walk(self, thread: int) -> Walk:
         if thread not in self.walks:

@@ -1,4 +1,4 @@
-"""Robust tabu search (Algorithm 2): its parameters, and walks on several threads. The loop is _core/walk.pyx."""
+"""Robust tabu search (Algorithm 2): parameters, and walks on threads. The loop is in _core/walk.pyx."""
 
 from __future__ import annotations
 
@@ -66,13 +66,11 @@ class RobustTabu:
             )
         low, high = (formula.checked("tenure", limit, _MAX_TENURE) for limit in self.tenure)
         object.__setattr__(self, "tenure", (low, high))
-        if all(
+        # A number beside a formula can be judged only once n is known, by resolve().
+        if type(low) is type(high) and all(
             formula.evaluate("tenure", low, n) > formula.evaluate("tenure", high, n) for n in (20, 10_000)
         ):
-            if isinstance(low, str) == isinstance(high, str):
-                raise InputError(
-                    f"the tenure range [{low}, {high}] is upside down; put the lower limit first"
-                )
+            raise InputError(f"the tenure range [{low}, {high}] is upside down; put the lower limit first")
 
     def resolve(self, n: int) -> RobustTabu:
         """Return these parameters for size n, with numbers in place of formulas."""

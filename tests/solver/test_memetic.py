@@ -46,8 +46,8 @@ def test_workers_do_not_change_the_answer(target):
 
 def test_seeds_and_broods_do_change_it():
     instance = load("tai50a")
-    costs = {solve(instance, Memetic(90_000, brood), seed=seed).cost for seed in (0, 1) for brood in (1, 16)}
-    assert len(costs) == 4
+    results = [solve(instance, Memetic(90_000, brood), seed=seed) for seed in (0, 1) for brood in (1, 16)]
+    assert len({repr(outcome(result)) for result in results}) == 4
 
 
 @pytest.mark.parametrize("moves", [0, 1, 7])

@@ -37,7 +37,24 @@ def test_cohx_reproduces_figure_5(distances_first):
     instance, turn = (Instance(grid, flows), list) if distances_first else (Instance(flows, grid), inverse)
     pivot = teacher.tolist().index(7 - 1)
     child = operators.cohx(instance, turn(teacher), turn(learner), np.random.default_rng(0), pivot=pivot)
-    assert [facility + 1 for facility in turn(child)] == [10, 13, 5, 9, 11, 7, 2, 6, 4, 3, 8, 14, 15, 12, 16, 1]
+    assert [facility + 1 for facility in turn(child)] == [
+        10,
+        13,
+        5,
+        9,
+        11,
+        7,
+        2,
+        6,
+        4,
+        3,
+        8,
+        14,
+        15,
+        12,
+        16,
+        1,
+    ]
 
 
 @given(couples())

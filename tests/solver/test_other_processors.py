@@ -25,7 +25,9 @@ ITERATIONS, EVERY = 400, 50
 def cases():
     """What replay.c reads, and what the product's own walk does on the same problems."""
     rng = np.random.default_rng(0)
-    problems = [(qapsolver.load(name), None) for name in ("tai100a", "tai100b", "tai64c", "tai15b", "tai256c")]
+    problems = [
+        (qapsolver.load(name), None) for name in ("tai100a", "tai100b", "tai64c", "tai15b", "tai256c")
+    ]
     problems.append((qapsolver.Instance(*rng.random((3, 37, 37))), None))
     for k, n in enumerate((7, 8, 9, 16, 17, 31, 32, 33, 63, 64, 65, 127, 128, 129, 257, 270)):
         instance = random_instance(n, SHAPES[k % 6], k, flows=2, distances=2, negative=k % 4 == 3)
@@ -38,7 +40,9 @@ def cases():
         def padded(matrices, dtype, n=n):
             return np.pad(np.array(matrices, dtype), ((0, 0), (0, 0), (0, -n % 64))).tobytes()
 
-        flow, distance = (padded(matrices, form.arithmetic.operand) for matrices in (form.flow, form.distance))
+        flow, distance = (
+            padded(matrices, form.arithmetic.operand) for matrices in (form.flow, form.distance)
+        )
         linear = b"" if form.linear is None else padded([form.linear.T], form.arithmetic.lane)
         header = [n, n + -n % 64, len(form.flow), form.small, form.scale, form.bias, form.arithmetic.code]
         header += [len(flow), len(linear), ITERATIONS, *tenure, aspiration, 7]

@@ -11,12 +11,28 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qapsolver
-from qapsolver import InputError, Instance, Memetic, QapError, Result, RobustTabu, ScipyFaq, TlboRts, load, solve
+from qapsolver import (
+    InputError,
+    Instance,
+    Memetic,
+    QapError,
+    Result,
+    RobustTabu,
+    ScipyFaq,
+    TlboRts,
+    load,
+    solve,
+)
 from tests.docs import ROOT, blocks
 from tests.solver import reference
 from tests.solver.reference import SHAPES, random_instance
 
-ENDLESS = [Memetic(2**60), RobustTabu(2**60), TlboRts(generations=2**60), TlboRts(4, 1, tabu=RobustTabu(2**60))]
+ENDLESS = [
+    Memetic(2**60),
+    RobustTabu(2**60),
+    TlboRts(generations=2**60),
+    TlboRts(4, 1, tabu=RobustTabu(2**60)),
+]
 
 
 @dataclass
@@ -26,14 +42,18 @@ class BruteForce:
 
 
 @pytest.mark.parametrize(
-    "algorithm", [Memetic(3000), RobustTabu(3000), TlboRts(4, 3, tabu=RobustTabu(500)), BruteForce()], ids=repr
+    "algorithm",
+    [Memetic(3000), RobustTabu(3000), TlboRts(4, 3, tabu=RobustTabu(500)), BruteForce()],
+    ids=repr,
 )
 @settings(max_examples=30)
 @given(st.data(), st.integers(1, 5), st.sampled_from(SHAPES), st.sampled_from([1, 0.3]), st.booleans())
 def test_constraints_give_the_brute_force_optimum(algorithm, data, n, shape, scale, maximize):
     m = data.draw(st.integers(1, n))
     base = random_instance(n, shape, data.draw(st.integers(0, 99)), negative=True)
-    instance = Instance(base.flow[:m, :m] * scale, base.distance, None if base.linear is None else base.linear[:m])
+    instance = Instance(
+        base.flow[:m, :m] * scale, base.distance, None if base.linear is None else base.linear[:m]
+    )
     sites = data.draw(st.permutations(range(n)))
     fixed = {i: sites[i] for i in data.draw(st.sets(st.integers(0, m - 1)))}
     initial = data.draw(st.none() | st.permutations(range(n)).map(lambda p: p[:m]))
@@ -47,7 +67,9 @@ def test_constraints_give_the_brute_force_optimum(algorithm, data, n, shape, sca
     assert result.initial_cost == (None if initial is None else instance.cost(initial))
 
 
-@pytest.mark.parametrize("algorithm", [Memetic(5), RobustTabu(5), TlboRts(2, 1, tabu=None), ScipyFaq(1)], ids=repr)
+@pytest.mark.parametrize(
+    "algorithm", [Memetic(5), RobustTabu(5), TlboRts(2, 1, tabu=None), ScipyFaq(1)], ids=repr
+)
 def test_the_result_is_never_worse_than_the_start(algorithm):
     best = solve(load("tai12a"), seed=0)
     assert solve(load("tai12a"), algorithm, seed=0, initial=best.permutation).cost == best.cost == 224416
@@ -157,7 +179,7 @@ def test_scipy_as_a_plug_in_repeats_with_its_seed():
 )
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
-        solve(Instance(np.ones((3, 3)), np.ones((3, 3)), facilities="a b c".split()), **options)
+        solve(Instance(np.ones((3, 3)), np.ones((3, 3)), facilities=["a", "b", "c"]), **options)
 
 
 def test_chain_counts_nothing_after_the_first_target():

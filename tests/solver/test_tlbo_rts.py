@@ -57,7 +57,9 @@ def test_every_learner_gets_a_walk():
 
 
 def test_the_defaults_are_setting_1():
-    assert TlboRts().resolve(100) == TlboRts(20, 100, "obx", RobustTabu(None, 200_000, (90, 110), 20_000), 0.01)
+    assert TlboRts().resolve(100) == TlboRts(
+        20, 100, "obx", RobustTabu(None, 200_000, (90, 110), 20_000), 0.01
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qapsolver import InputError, Instance, load
+from qapsolver import InputError, Instance, RobustTabu, load, solve
 from qapsolver._core.form import ARITHMETICS, DOUBLE, INT16, INT32, INT64, PACKED32, form_of
 from qapsolver._core.kernel import INSTRUCTION_SETS, Kernel
 from qapsolver._core.walk import Walk
@@ -163,6 +163,23 @@ def test_floats_make_the_same_moves_on_every_instruction_set():
         ends.add((walk.cost, walk.best, *walk.permutation))
         assert kernel.cost(walk.cost) == pytest.approx(instance.cost(walk.permutation), rel=1e-12)
     assert len(ends) == 1
+
+
+@pytest.mark.parametrize("flows", [1e-300, 1e-9, 0.1, 1e140])
+@pytest.mark.parametrize("distances", [0, 1e-300, 1e-7, 1e140])
+@pytest.mark.parametrize("linear", [None, 1e-300, 0.1, 1e200])
+def test_floats_of_any_magnitude_reach_the_optimum(flows, distances, linear):
+    matrices = np.random.default_rng(0).normal(size=(3, 5, 5))
+    instance = Instance(matrices[0] * flows, matrices[1] * distances, linear and matrices[2] * linear)
+    cost = solve(instance, RobustTabu(500), seed=0).cost
+    assert cost == pytest.approx(reference.optimum(instance), rel=1e-12, abs=1e-318)
+
+
+def test_a_huge_penalty_does_not_hide_small_floats():
+    rng = np.random.default_rng(0)
+    flow, distance, linear = rng.random((3, 6, 6))
+    instance = Instance(flow, distance, np.where(linear < 0.3, 1e9, 0))
+    assert solve(instance, seed=0).cost == pytest.approx(reference.optimum(instance), rel=1e-12)
 
 
 def test_rounding_errors_are_not_improvements():
