@@ -171,7 +171,7 @@ class _Sizes(NamedTuple):
         if arithmetic is DOUBLE:
             # Doubles do not wrap round, so every step must be exact, not only the result.
             steps = 16 * (self.n + 8) * self.flow * self.distance + 16 * self.linear
-            return max(steps, self.delta) < arithmetic.bias
+            return self.delta < arithmetic.bias and steps < 2**52
         if arithmetic is PACKED32:
             return self.delta < arithmetic.bias and self.spread < 2**15
         return self.delta < arithmetic.bias and entry <= np.iinfo(arithmetic.operand).max
