@@ -31,8 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def command() -> int:
         options = parser.parse_args(argv)
-        formats.write_atomic(options.out / ".probe", "")  # fail now, not after two minutes
-        (options.out / ".probe").unlink()
+        formats.check_writable(options.out / "kernel.json")
         found = _measure(options.quick)
         formats.write_atomic(options.out / "kernel.json", json.dumps(found, indent=1) + "\n")
         formats.write_atomic(options.out / "scaling.svg", _plot(found["scaling"]))
@@ -44,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _measure(quick: bool) -> dict[str, Any]:
-    rounds, seconds = (1, 0.005) if quick else (7, 0.3)
+    rounds, seconds = (1, 0.005) if quick else (7, 0.2)
     machine = {key: provenance()[key] for key in ("version", "commit", "cpu", "simd")}
     with tempfile.TemporaryDirectory() as folder:
         yardstick = Yardstick(Path(folder))
@@ -52,7 +51,7 @@ def _measure(quick: bool) -> dict[str, Any]:
         ratios = list(kernel.ratios(yardstick, rounds, seconds))
         say("timing larger instances")
         scaling = list(
-            kernel.scaling(yardstick, (30, 100) if quick else (30, 100, 300, 1000, 3000), 4 * seconds)
+            kernel.scaling(yardstick, (30, 100) if quick else (30, 100, 300, 1000, 3000), 6 * seconds)
         )
     say("timing two cores, and the TLBO phase")
     found = {

@@ -7,12 +7,11 @@ import os
 import shlex
 import shutil
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import NoReturn
 
-from qapsolver import InputError, QapError, formats
+from qapsolver import InputError, QapError
+from qapsolver.formats import printable
 
 FAILED = 1
 BAD_INPUT = 2
@@ -24,11 +23,6 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see --help")
-
-
-def printable(text: str) -> str:
-    """Return text with its line breaks and terminal escapes spelt out."""
-    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
 
 
 def say(text: str) -> None:
@@ -52,16 +46,6 @@ def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.2g} s" if 0.001 <= seconds < 10 else f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
-
-
-@contextmanager
-def notes_shown() -> Iterator[None]:
-    """Say what the readers of a user's tables assumed, unless an error follows: that stays the only line."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", formats.InputWarning)
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        say(f"note: {message}")
 
 
 def guarded(command: Callable[[], int]) -> int:

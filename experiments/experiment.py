@@ -13,13 +13,14 @@ from typing import Any
 from experiments import estimate, planner
 from experiments.backends import local
 from experiments.backends.site import Site
-from experiments.command import command_line, notes_shown
+from experiments.command import command_line
 from experiments.config import Composer, Config, whole
 from experiments.plan import Run, runs_of
 from experiments.progress import report_damage
 from experiments.records import Damage, Record
 from experiments.store import Store
 from qapsolver import InputError, library
+from qapsolver.formats import notes_shown
 
 _NOT_SWEPT = ("backend", "workers", "shard", "requeue", "dry_run", "wait", "reference", "cluster")
 

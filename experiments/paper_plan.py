@@ -5,12 +5,14 @@ from __future__ import annotations
 from functools import cache
 from typing import Any
 
-from experiments.config import Composer, Config
+import yaml
+
+from experiments.config import CONFIGS, Composer, Config
 from experiments.plan import Cell
 from experiments.planner import cells_of, plan
 from experiments.problems import Problem
 
-__all__ = ["Cell", "cells", "parameters"]
+__all__ = ["Cell", "cells", "could_be", "parameters"]
 
 _COMPOSER = Composer()
 
@@ -33,6 +35,20 @@ def _cells(kind: str, number: int) -> list[Cell]:
 def parameters(setting: int, n: int) -> dict[str, Any]:
     """Return a record's ``parameters`` for a setting of Table 1 at this size. The dict is shared."""
     return next(cells_of(_config(setting), setting, [Problem("", n, "")])).parameters
+
+
+def could_be(setting: int, recorded: dict[str, Any]) -> bool:
+    """Return whether a record's ``parameters`` agree with a setting's column of Table 1.
+
+    It spares most calls of `parameters`, for which Hydra takes a noticeable share of a short command.
+    """
+    column = _column(setting)
+    return all(recorded.get(key) == column[key] for key in ("population", "generations", "islands"))
+
+
+@cache
+def _column(setting: int) -> Config:
+    return dict(yaml.safe_load((CONFIGS / "setting" / f"{setting}.yaml").read_bytes()))
 
 
 @cache

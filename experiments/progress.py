@@ -9,11 +9,12 @@ from pathlib import Path
 import rich.progress
 from rich.console import Console
 
-from experiments.command import duration, printable, say
+from experiments.command import duration, say
 from experiments.estimate import rough_seconds
 from experiments.islands import Island, Update
 from experiments.plan import Run
 from experiments.records import Damage, Record
+from qapsolver.formats import printable
 
 _LINE_EVERY = 10.0
 

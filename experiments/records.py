@@ -97,6 +97,9 @@ def parse(data: bytes) -> Record:
         raise ValueError("its trace is not a list of [moves, seconds, cost]")
     if not {"stop_at", "target", "time_limit"} <= record["stop"].keys():
         raise ValueError("its stop rule is incomplete")
+    limits = [record["stop"][key] for key in ("target", "time_limit")]
+    if not _are_numbers([limit for limit in limits if limit is not None]):
+        raise ValueError("its target or its time limit is not a number")
     return record
 
 

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from experiments import provenance, records, survey
 from experiments.backends import controller
-from experiments.command import FAILED, Parser, counted, duration, guarded, printable, say
+from experiments.command import FAILED, Parser, counted, duration, guarded, say
 from experiments.progress import report_damage
 from experiments.survey import Stage, Standing, TaskView
 from qapsolver import InputError, QapError
+from qapsolver.formats import printable
 
 _STAGES: tuple[Stage, ...] = ("running", "queued", "failed", "lost")
 _MOST_LISTED = 20

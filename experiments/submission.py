@@ -10,12 +10,13 @@ from experiments import estimate, ledger, status, survey
 from experiments.backends import controller, site, slurm
 from experiments.backends.controller import Limits
 from experiments.backends.site import Array, Site
-from experiments.command import FAILED, INTERRUPTED, command_line, counted, duration, printable, say
+from experiments.command import FAILED, INTERRUPTED, command_line, counted, duration, say
 from experiments.experiment import Experiment
 from experiments.plan import Cell, Run
 from experiments.records import Record
 from experiments.survey import Standing
 from qapsolver import QapError
+from qapsolver.formats import printable
 
 _LONGEST_PAUSE = 30.0
 # Longer than SLURM's default KillWait, the time from SIGTERM to SIGKILL.

@@ -115,7 +115,8 @@ def _setting(record: Record) -> int | None:
     if record["algorithm"] != published.ALGORITHM:
         return None
     stated = record["setting"] if record["setting"] in _SETTINGS else None
-    candidates = sorted(_SETTINGS, key=lambda setting: setting != stated)
+    candidates = [setting for setting in _SETTINGS if paper_plan.could_be(setting, record["parameters"])]
+    candidates.sort(key=lambda setting: setting != stated)
     return next((setting for setting in candidates if not _changed(record, setting)), stated)
 
 

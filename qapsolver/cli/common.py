@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from enum import IntEnum
 
 from qapsolver import library
 from qapsolver.errors import InputError
-from qapsolver.formats import InputWarning, read_problem
+from qapsolver.formats import read_problem
 from qapsolver.formats.grid import DELIMITERS
 from qapsolver.formats.text import printable
 from qapsolver.instance import Instance
@@ -69,16 +66,6 @@ def problem(args: argparse.Namespace) -> Instance:
             f"--{stray[0]} is for your own tables: give either {args.instance} or --flow, not both"
         )
     return library.load(args.instance)
-
-
-@contextmanager
-def notes_shown() -> Iterator[None]:
-    """Print what the readers assumed, unless they end in an error: that stays the only line."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"note: {printable(message)}", file=sys.stderr)
 
 
 def title(instance: Instance) -> str:

@@ -13,7 +13,7 @@ from qapsolver import library, picture
 from qapsolver.cli import common
 from qapsolver.cli.common import Exit, number
 from qapsolver.errors import InputError
-from qapsolver.formats import read_solution, write_assignment, write_atomic, write_solution
+from qapsolver.formats import notes_shown, read_solution, write_assignment, write_atomic, write_solution
 from qapsolver.formats.assignment import names_of
 from qapsolver.formats.output import check_writable
 from qapsolver.instance import Instance
@@ -81,7 +81,7 @@ def count(text: str) -> int:
 def run(args: argparse.Namespace) -> Exit:
     algorithm = _algorithm(args.algorithm, args.iterations)
     _check_outputs(args)
-    with common.notes_shown():
+    with notes_shown():
         instance = common.problem(args)
         fixed = _fixed(args.fix, instance)
         start = (
@@ -112,7 +112,7 @@ def run(args: argparse.Namespace) -> Exit:
         for path in args.output:
             _write(path, instance, result, report)
         if args.picture:
-            with common.notes_shown():
+            with notes_shown():
                 picture.write_picture(args.picture, instance, result)
     return Exit.INTERRUPTED if result.stopped_by == "interrupt" else Exit.DONE
 

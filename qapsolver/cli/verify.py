@@ -8,7 +8,7 @@ import json
 from qapsolver import library
 from qapsolver.cli import common
 from qapsolver.cli.common import Exit, number
-from qapsolver.formats import read_solution
+from qapsolver.formats import notes_shown, read_solution
 
 EXAMPLES = """\
 examples:
@@ -28,7 +28,7 @@ def define(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Exit:
-    with common.notes_shown():
+    with notes_shown():
         instance = common.problem(args)
         solution = read_solution(args.solution, instance, encoding=args.encoding)
     known = library.identify(instance)

@@ -5,7 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from qapsolver.errors import InputError
@@ -43,6 +46,16 @@ def note(message: str) -> None:
 def printable(text: str) -> str:
     """Return text as one line that cannot steer a terminal."""
     return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in text)
+
+
+@contextmanager
+def notes_shown() -> Iterator[None]:
+    """Print what the readers assumed, unless they end in an error: that stays the only line."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"note: {printable(message)}", file=sys.stderr)
 
 
 def shown(path: PathLike) -> str:
