@@ -1,14 +1,14 @@
-"""The default algorithm: two memetic searches of opposite styles, which compete for the moves.
+"""The default algorithm: memetic searches in three styles, which compete for the moves.
 
-Instances with structure (grids, clusters, sparse flows) yield to recombination in a large population, with
-short tabu walks. Unstructured ones yield only to long walks. No formula on the matrices has to tell which
-is which: both searches run, and the one that holds the better solution gets most of the moves.
-docs/performance.md shows what each mechanism is worth.
+Clustered instances yield to recombination in a large population with very short tabu walks, unstructured
+ones only to long walks, and grids and sparse flows to something between. No formula on the matrices has to
+tell which is which: all styles run, and the one that does best with equal effort gets most of the moves.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -34,10 +34,14 @@ class _Style(NamedTuple):
     tenure: tuple[Count, Count]
 
 
-_BROAD = _Style((64, 1024), patience=5, length=("0.6n + 1", "0.6n + 1"), tenure=("0.1n + 1", "n + 2"))
-_DEEP = _Style((16, 64), patience=20, length=("4n", "n^2 + 4n"), tenure=(2, "0.1n + 11"))
+_STYLES = (
+    _Style((16, 64), patience=20, length=("4n", "n^2 + 4n"), tenure=(2, "0.1n + 11")),
+    _Style((32, 64), patience=10, length=("3n", "8n"), tenure=(2, "0.5n + 2")),
+    _Style((128, 1024), patience=5, length=("0.6n + 1", "0.6n + 1"), tenure=("0.1n + 1", "n + 2")),
+)
 _WALKS_IN_MOVES_SPENT = 400
-_TRAILING_SHARE = 0.08
+_TRIAL = "15n^2"  # the moves that every style gets, as a population looks poor until it converges
+_LEADERS_WEIGHT = 15  # after the trials it gets this many moves for each one that another style gets
 
 # Waking other threads pays only for a brood of about this many table updates, or 0.2 ms.
 _WORK_WORTH_SHARING = 3_000_000
@@ -95,21 +99,33 @@ class _Lineage:
             formula.evaluate("style", count, search.n) for count in (*style.length, *style.tenure)
         )
         self.tenure = low, high
-        self.restarts = self.spent = 0
+        self.spent = 0
+        self.charged = 0.0  # its moves, discounted while it leads: the least charged goes next
         self.population = search.populate(style.population[0])
-        self.best = self.population.best
+        self.records = [(0, self.population.best)]  # (moves spent, new best)
 
     def advance(self) -> int:
         """Breed once, and return the moves that it took."""
         size = self.population.capacity
         if self.population.idle >= self.style.patience * size:
-            self.restarts += 1
             self.population = self.search.populate(min(2 * size, self.style.population[1]))
         length = min(max(self.shortest, self.spent // _WALKS_IN_MOVES_SPENT), self.longest)
         moves = self.search.breed(self.population, length, self.tenure)
         self.spent += moves
-        self.best = min(self.best, self.population.best)
+        if self.population.best < self.records[-1][1]:
+            self.records.append((self.spent, self.population.best))
         return moves
+
+    def better(self, other: _Lineage) -> _Lineage:
+        """Return the one with the lower cost after equally many moves: a lead must not feed itself."""
+        effort = min(self.spent, other.spent)
+        ours, theirs = (
+            next(cost for spent, cost in reversed(lineage.records) if spent <= effort)
+            for lineage in (self, other)
+        )
+        if ours == theirs:
+            ours, theirs = self.spent, other.spent
+        return self if ours <= theirs else other
 
 
 class _Search:
@@ -136,24 +152,22 @@ class _Search:
         return self.moves_left > 0 and self.best > self.target and not self.stopped
 
     def run(self) -> Result:
-        broad, deep = _Lineage(_BROAD, self), _Lineage(_DEEP, self)
+        lineages = [_Lineage(style, self) for style in _STYLES]
 
         # A population needs many times n^2 moves to overtake a single walk, and a large instance may never
-        # get that many. So the styles first take turns at walking on from the best solution.
+        # get that many. So the shortest and longest tenures first take turns to walk on from the best.
         length = 2 * self.n
         while self.goes_on() and length <= max(self.n**2 // 2, 2 * self.n):
-            for lineage in (deep, broad):
+            for lineage in (lineages[0], lineages[-1]):
                 if self.goes_on():
                     self.breed(self.populate(1, self.permutation), length, lineage.tenure)
             length *= 2
 
-        owed_to_broad = 0.0
+        trial = formula.evaluate("trial", _TRIAL, self.n)
         while self.goes_on():
-            share = 1 - _TRAILING_SHARE if broad.best <= deep.best else _TRAILING_SHARE
-            if not broad.restarts:
-                share = 0.5  # it looks poor until its first population has converged
-            lineage = broad if owed_to_broad > 0 else deep
-            owed_to_broad += lineage.advance() * (share - (lineage is broad))
+            lineage = min(lineages, key=lambda lineage: lineage.charged)
+            leads = lineage.spent >= trial and lineage is reduce(_Lineage.better, lineages)
+            lineage.charged += lineage.advance() / (_LEADERS_WEIGHT if leads else 1)
 
         stopped_by: StoppedBy = self.context.cut_short_by() if self.stopped else "budget"
         return Result(

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from experiments.benchmarks.instances import drezner
 from qapsolver import Instance, Memetic, library, load, solve
-from qapsolver.algorithms.memetic import _kinds
+from qapsolver.algorithms.memetic import _kinds, _Lineage
 from tests.solver import reference
 from tests.solver.reference import SHAPES, random_instance
 
@@ -53,6 +53,15 @@ def test_seeds_and_broods_do_change_it():
 @pytest.mark.parametrize("moves", [0, 1, 7])
 def test_a_tiny_budget_is_kept(moves):
     assert solve(load("tai12a"), iterations=moves, seed=0).iterations == moves
+
+
+def test_styles_are_compared_at_equal_effort():
+    rich, poor = (_Lineage.__new__(_Lineage) for _ in range(2))
+    rich.spent, rich.records = 1000, [(0, 99), (100, 50), (900, 10)]
+    poor.spent, poor.records = 200, [(0, 99), (150, 40)]
+    assert rich.better(poor) is poor.better(rich) is poor
+    poor.spent = 900
+    assert rich.better(poor) is poor.better(rich) is rich
 
 
 def test_twins_need_equal_rows_columns_and_linear_costs():
