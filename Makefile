@@ -21,7 +21,7 @@ test: .venv/installed-test
 lint: .venv/installed-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/cython-lint qapsolver/_core/*.pyx qapsolver/_core/*.pxd
+	PATH="$(BIN):$$PATH" cython-lint qapsolver/_core/*.pyx qapsolver/_core/*.pxd
 	$(BIN)/mypy
 
 # The kernel's tests under AddressSanitizer and UBSan, on a copy of the source. Needs GCC on Linux.

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.benchmarks import kernel
+from experiments.benchmarks import kernel, solver
 from experiments.benchmarks.yardstick import Yardstick
 from experiments.command import Parser, guarded, say
 from experiments.provenance import provenance
@@ -53,13 +53,18 @@ def _measure(quick: bool) -> dict[str, Any]:
         scaling = list(
             kernel.scaling(yardstick, (30, 100) if quick else (30, 100, 300, 1000, 3000), 6 * seconds)
         )
-    say("timing two cores, and the TLBO phase")
+    say("timing two cores, time limits, and the TLBO phase")
     found = {
         **machine,
         "rounds": rounds,
         "ratios": ratios,
         "scaling": scaling,
-        "threads_to_processes": kernel.threads_to_processes(rounds, 1000 if quick else 500_000),
+        "threads_to_processes": kernel.threads_to_processes(rounds, 1000 if quick else 300_000),
+        "two_workers": [
+            solver.two_workers(name, 1 if quick else 15, 5 if quick else percent_above)
+            for name, percent_above in (("tai80b", 0), ("tai100a", 0.8))
+        ],
+        "time_limits": [row for n in (100, 100 if quick else 1000) for row in solver.time_limits(n, 0.1)],
         "tlbo_share": kernel.tlbo_shares("n" if quick else "2000n"),
     }
     rounded: dict[str, Any] = json.loads(
@@ -70,7 +75,7 @@ def _measure(quick: bool) -> dict[str, Any]:
 
 def _print(found: dict[str, Any]) -> None:
     print(f"{found['cpu']}; medians of {found['rounds']} rounds; us: microseconds a move\n")
-    for table in ("ratios", "scaling"):
+    for table in ("ratios", "scaling", "two_workers", "time_limits"):
         print(pd.DataFrame(found[table]).to_string(index=False, na_rep="-", float_format="{:g}".format), "\n")
     print(f"two threads make {statistics.median(found['threads_to_processes']):.0%} of two processes' moves")
     print(
