@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def two_workers(name: str, seeds: int, percent_above: float) -> Row:
 def time_limits(n: int, limit: float) -> Iterator[Row]:
     """The longest of three calls of `solve` on new instances, whose preparation counts."""
     rng = np.random.default_rng(0)
-    kinds = {
+    kinds: dict[str, Callable[[], qapsolver.Instance]] = {
         "symmetric integers": lambda: instances.uniform(n),
         "asymmetric floats with a linear term": lambda: qapsolver.Instance(*rng.random((3, n, n))),
     }
