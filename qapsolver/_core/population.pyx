@@ -6,7 +6,7 @@ from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from qapsolver._core.problem cimport Memory, Problem
-from qapsolver._core.rng cimport below, draw, random_permutation, random_swap, shuffle
+from qapsolver._core.rng cimport below, draw, exchange, random_permutation, random_swap, shuffle
 from qapsolver._core.walk cimport BUDGET, STOPPED, TARGET, Rules, Walk
 
 
@@ -88,7 +88,7 @@ cdef class Population(Memory):
             while (k := take_next(&self.next_child)) < self.children:
                 child = &self.brood[k]
                 if self.size == self.capacity:
-                    self.cross(child, walk.best_site, walk.tenant)
+                    self.cross(child, walk)
                 elif self.size == k == 0 and self.best < INT64_MAX:  # the given start
                     memcpy(child.site, self.best_site, self.n * sizeof(int32_t))
                 else:
@@ -161,13 +161,30 @@ cdef class Population(Memory):
             apart += x[i] != y[i]
         return apart
 
-    cdef void cross(self, Child *child, int32_t *order, int32_t *taken) noexcept nogil:
+    cdef void align(self, int a, int b, int32_t *sites, int32_t *tenant) noexcept nogil:
+        """Write member b with its twins renamed, to agree with member a wherever their layouts do."""
+        cdef const int32_t *wanted = self.sites + a * self.stride
+        cdef int i, twin
+        memcpy(sites, self.sites + b * self.stride, self.n * sizeof(int32_t))
+        for i in range(self.n):
+            tenant[sites[i]] = i
+        for i in range(self.n):
+            twin = tenant[wanted[i]]
+            if self.kind[twin] == self.kind[i]:
+                exchange(tenant, sites[i], sites[twin])
+                exchange(sites, i, twin)
+
+    cdef void cross(self, Child *child, Walk idle) noexcept nogil:
         """Each facility takes its site in one parent at random, else in the other, else any that is left."""
         cdef int i, k, site, a_first, _, left = 0, n = self.n
         cdef int a = below(&child.seed, self.size)
         cdef int b = (a + 1 + below(&child.seed, self.size - 1)) % self.size
         cdef const int32_t *parents[2]
-        parents[0], parents[1] = self.sites + a * self.stride, self.sites + b * self.stride
+        # The walk has not started, so its arrays are free.
+        cdef int32_t *order = idle.best_site
+        cdef int32_t *taken = idle.tenant
+        self.align(a, b, idle.site, taken)
+        parents[0], parents[1] = self.sites + a * self.stride, idle.site
         memset(taken, 0, n * sizeof(int32_t))
         random_permutation(&child.seed, order, n)
         for k in range(n):

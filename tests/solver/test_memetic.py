@@ -5,6 +5,9 @@ from hypothesis import strategies as st
 
 from experiments.benchmarks.instances import drezner
 from qapsolver import Instance, Memetic, library, load, solve
+from qapsolver._core.kernel import Kernel
+from qapsolver._core.population import Population
+from qapsolver._core.walk import Walk
 from qapsolver.algorithms.memetic import _kinds, _Lineage
 from tests.solver import reference
 from tests.solver.reference import SHAPES, random_instance
@@ -62,6 +65,21 @@ def test_styles_are_compared_at_equal_effort():
     assert rich.better(poor) is poor.better(rich) is poor
     poor.spent = 900
     assert rich.better(poor) is poor.better(rich) is rich
+
+
+def test_a_child_keeps_the_sites_that_twins_hold_in_both_parents():
+    instance = load("tai64c")  # 13 twins of one kind, and 51 of another
+    problem, kinds = Kernel(instance).problem, _kinds(instance)
+    walk = Walk(problem, 3, kinds)
+    for seed in range(20):
+        population, held = Population(problem, 2, 1, seed, kinds, None), []
+        for _ in range(3):  # two random parents, then their child
+            population.plan(1, 1, (1, 3), 2**62)  # any cost reaches this target, so no move is made
+            population.breed(walk)
+            population.select()
+            held.append(set(walk.permutation[:13]))
+        if len(held[0] ^ held[1]) > 20:  # nearer parents get random swaps too
+            assert held[0] & held[1] <= held[2] <= held[0] | held[1]
 
 
 def test_twins_need_equal_rows_columns_and_linear_costs():
