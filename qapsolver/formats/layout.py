@@ -188,7 +188,8 @@ def check_widths(table: Table, triangle: bool) -> None:
     needed = min(usual, max(table.columns) + 1)
     for row in rows:
         if row.width < needed:
-            cause = "the file is cut short" if row is rows[-1] else "write every cell, even a blank one"
+            fix = "write every cell, even a blank one; if they are all there, name the --delimiter"
+            cause = "the file is cut short" if row is rows[-1] else fix
             raise InputError(f"{grid.place(row)}: only {row.width} of {needed} cells; {cause}")
 
 

@@ -59,7 +59,9 @@ def test_tables_come_back(folder, instance, way, labels):
     files = {"flow": content(instance.flow, f, f), "distance": content(instance.distance, s, s)}
     if instance.linear is not None:
         files["linear"] = content(instance.linear, f, s)
-    again = formats.read_problem(**t.save(folder, **files), decimal="point")
+    # Between spaces, a label such as 11;q looks like two cells, and only the option can settle that.
+    delimiter = "space" if way == " " and set("".join(f + s)) & set(",;|") else None
+    again = formats.read_problem(**t.save(folder, **files), decimal="point", delimiter=delimiter)
     assert (again.facilities, again.sites) == ((f, s) if labels and way != "npy" else (None, None))
     for role in files:
         # openpyxl writes 16 digits.
