@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qapsolver._core.kernel import kernel_of, stream
-from qapsolver._core.operators import Operators
 from qapsolver._core.population import Population
 from qapsolver._core.walk import Walk
 from qapsolver.algorithms import formula
 from qapsolver.algorithms.formula import Count
+from qapsolver.algorithms.robust_tabu import start_of
 from qapsolver.algorithms.threads import Crew
 from qapsolver.checks import whole
 from qapsolver.context import Context
@@ -85,7 +85,7 @@ class Memetic:
     def search(self, instance: Instance, context: Context) -> Result:
         """Breed until the budget is spent, the target is reached, or the search is stopped."""
         endless = self.iterations is None and context.time_limit is not None
-        budget = _ENDLESS if endless else self.resolve(instance.n).expected_moves(instance.n)
+        budget = _ENDLESS if endless else self.expected_moves(instance.n)
         with Crew(context.workers) as crew:
             return _Search(instance, context, crew, self.brood, budget).run()
 
@@ -139,12 +139,7 @@ class _Search:
         self.stopped = False
         all_alike = self.n == 1 or (self.kinds is not None and not self.kinds.any())
         self.moves_left = 0 if all_alike else budget
-        if context.initial is None:
-            self.permutation = Operators(
-                self.kernel.problem, stream(context.seed, "start")
-            ).random_permutation()
-        else:
-            self.permutation = context.initial.astype(np.int32)
+        self.permutation = start_of(instance, context)
         self.best = self.kernel.problem.cost(self.permutation)
         self.trace: list[Point] = [(0, 0.0, self.kernel.cost(self.best))]
 

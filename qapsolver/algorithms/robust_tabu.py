@@ -94,11 +94,7 @@ class RobustTabu:
 
     def search(self, instance: Instance, context: Context) -> Result:
         """Walk once, from the starting assignment or a random one."""
-        start = context.initial
-        if start is None:
-            problem = kernel_of(instance).problem
-            start = Operators(problem, stream(context.seed, "start")).random_permutation().astype(np.int64)
-        return chain(walks(self, instance, [start], context))
+        return chain(walks(self, instance, [start_of(instance, context)], context))
 
     def improve(
         self,
@@ -113,8 +109,9 @@ class RobustTabu:
         """
         instance.cost(permutation)
         seed = int(rng.integers(2**63))
-        own = Context(instance, seed)
-        if context is not None:
+        if context is None:
+            own = Context(instance, seed)
+        else:
             own = Context(
                 instance,
                 seed,
@@ -124,6 +121,13 @@ class RobustTabu:
             )
         result = chain(walks(self, instance, [np.asarray(permutation)], own))
         return replace(result, cost=instance.cost(result.permutation), seed=seed)
+
+
+def start_of(instance: Instance, context: Context) -> NDArray[np.int32]:
+    """Return the starting assignment, or else the seed's random one."""
+    if context.initial is not None:
+        return context.initial.astype(np.int32)
+    return Operators(kernel_of(instance).problem, stream(context.seed, "start")).random_permutation()
 
 
 def walks(
