@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import shlex
-import shutil
 import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -22,6 +21,7 @@ from experiments.report import main
 from qapsolver import formats, library
 from tests.docs import ROOT, blocks
 from tests.framework.invented import at_setting, pack, record, rows, stopped
+from tests.framework.viewers import compiled, tool
 
 NAMES = ["<b>a_1&%", "=1+1", r"[x]|$\y{$#~^`*é丑--", "</svg><script>document.title='x'</script>"]
 ALGORITHMS = ["_a$b$", "@<i>"]
@@ -61,10 +61,6 @@ class Page(HTMLParser):
         self.texts.append(data.strip())
 
 
-def tool(*names):
-    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
-
-
 def test_names_stay_text_in_csv(odd):
     got = rows((odd / "results.csv").read_text(encoding="utf-8"))
     assert {"<b>a_1&%", "'=1+1", NAMES[2]} <= set(got)
@@ -86,14 +82,6 @@ def test_names_stay_text_in_figures(odd):
     drawing = ElementTree.parse(odd / "comparisons/comparison-1-convergence.svg")
     assert {*NAMES[:3], *ALGORITHMS} <= {text.strip() for text in drawing.getroot().itertext()}
     assert (odd / "comparisons/comparison-1-convergence.pdf").read_bytes().startswith(b"%PDF")
-
-
-def compiled(folder, out):
-    command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", f"-output-directory={out}"]
-    done = subprocess.run([*command, "tables.tex"], cwd=folder, capture_output=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
-    assert "Missing character" not in (out / "tables.log").read_text(errors="replace")
-    return subprocess.check_output([tool("pdftotext"), out / "tables.pdf", "-"], encoding="utf-8")
 
 
 def test_the_latex_compiles_and_names_stay_text(odd, tmp_path):
@@ -235,41 +223,3 @@ def test_the_manuals_examples(tmp_path, monkeypatch):
     assert [
         c for c in names["runs"].columns if f"`{c}`" not in page and not c.startswith("parameters.")
     ] == []
-
-
-@pytest.fixture
-def committed():
-    folder = ROOT / "results/paper"
-    if not (folder / "runs.jsonl").exists():
-        pytest.skip("needs the committed records, results/paper/runs.jsonl")
-    return folder
-
-
-def test_every_committed_table_is_rebuilt_from_the_committed_records(committed):
-    report = assemble(committed)
-    assert not report.damaged
-    kept = [path for path in committed.rglob("*") if path.suffix in (".csv", ".md", ".tex")]
-    assert text_files(report) == {
-        path.relative_to(committed).as_posix(): path.read_text(encoding="utf-8")
-        for path in kept
-        if path.name != "README.md"
-    }
-
-
-def test_the_manual_quotes_the_committed_findings(committed):
-    findings = (committed / "findings.md").read_text(encoding="utf-8").split("\n\n")[1]
-    page = (ROOT / "docs/replication.md").read_text(encoding="utf-8")
-    assert " ".join(findings.split()) in " ".join(page.split())
-
-
-@pytest.mark.slow
-def test_the_committed_latex_compiles(committed, tmp_path):
-    assert "Table 3." in compiled(committed, tmp_path)
-
-
-@pytest.mark.slow
-def test_the_replications_commands_make_a_plan(data_dirs, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for line in blocks("replication", "sh")[0].splitlines()[1:]:
-        assert run.main([*shlex.split(line)[3:], "backend=local", "dry_run=true"]) == 0
-    assert "12,300 islands" in capsys.readouterr().out
