@@ -15,6 +15,8 @@ _SEQUENTIAL = (4, 5, 6, 7)
 _PARALLEL = 8
 # Tables 11 and 12 print the times of another setting than the one they name.
 _TIMED = (3, *_SEQUENTIAL, 8, 9, 10, 13)
+# So do these rows, by instance and setting: tai100a has the time of setting 4, and sko49 that of setting 1.
+_MISTIMED = {("tai100a", 5), ("sko49", 3)}
 
 
 def quality(runs: Grouped, results: list[Outcome]) -> Finding | None:
@@ -127,7 +129,8 @@ def times(results: list[Outcome]) -> Finding | None:
     """Return the time of our whole runs beside the paper's."""
     timed: dict[tuple[int, int, str], tuple[published.Row, Outcome]] = {}
     for row, ours in faithful(results, *_TIMED):
-        if row.operator == "obx" and ours.stopped_early < ours.runs and ours.cpu_seconds > 0:
+        comparable = row.operator == "obx" and (row.instance, row.setting) not in _MISTIMED
+        if comparable and ours.stopped_early < ours.runs and ours.cpu_seconds > 0:
             timed.setdefault((row.setting, ours.n, row.instance), (row, ours))
     if not timed:
         return None
@@ -164,7 +167,8 @@ def times(results: list[Outcome]) -> Finding | None:
         "Only OBX runs that went to their end count: unstopped ones, and those that never met their target. "
         "The hardware differs: the paper used a 3.2 GHz Intel i5-3470, and a cluster for islands.",
         "The paper's time is wall time with a processor for each island, so the ratio divides it by our CPU "
-        "time per island. Tables 11 and 12 are left out, since their times are those of setting 1.",
+        "time per island. Left out, since their times fit another setting than the one they name: Tables 11 "
+        "and 12, sko49 at setting 3, and tai100a at setting 5.",
     ]
     clauses = [
         f"{wording.amount(median)} at setting {setting} ({counted(len(ratios[setting]), 'instance')})"

@@ -108,8 +108,11 @@ def to_latex(table: Table) -> str:
         # Marks hang in the margin, so that the digits stay aligned.
         return words + (rf"\rlap{{\textsuperscript{{{latex_text(cell.marks)}}}}}" if cell.marks else "")
 
-    def line(row: Row) -> str:
-        return " & ".join(cell_text(row, column) for column in columns) + r" \\"
+    def line(row: Row, end: str = r"\\") -> str:
+        return f"{' & '.join(cell_text(row, column) for column in columns)} {end}"
+
+    def longest(column: Column, rows: list[Row]) -> Cell:
+        return max((row.get(column, Cell()) for row in rows), key=lambda cell: len(cell.text))
 
     def alignment(column: Column) -> str:
         if not column.is_text:
@@ -136,6 +139,12 @@ def to_latex(table: Table) -> str:
         r"% Needs \usepackage{array,booktabs,longtable}.",
         rf"\begingroup{size}\setlength{{\tabcolsep}}{{{gap}pt}}\setlength{{\LTcapwidth}}{{\linewidth}}",
         rf"\begin{{longtable}}{{{''.join(map(alignment, columns))}}}",
+        # Unprinted rows of the longest cells. Without them the head sits askew until a second run of LaTeX.
+        *(
+            line({column: longest(column, rows) for column in columns}, r"\kill")
+            for rows in (table.rows, table.footer)
+            if rows
+        ),
         rf"\caption*{{\normalsize {latex_text(table.title)}}} \\",
         *head,
         r"\endfirsthead",

@@ -36,7 +36,11 @@ _ISLAND_TIMES = (
 _EARLY_TIMES = "The paper's times here are those of setting 1, although it names setting 3."
 _REMARKS = {
     4: "The paper's rows here equal its SPX columns in Table 3, although it names OBX.",
-    8: "The paper gives tai40a setting 3, which is sequential; we run setting 4.",
+    8: (
+        "The paper gives tai40a setting 3, which is sequential; we run setting 4. "
+        "Its time for tai100a fits setting 4, although it names setting 5."
+    ),
+    10: "The paper's time for sko49 is that of setting 1.",
     11: _EARLY_TIMES,
     12: _EARLY_TIMES,
     13: "The paper names no settings here; we use those of Table 8, and setting 4 elsewhere.",

@@ -111,9 +111,12 @@ def test_only_whole_runs_are_compared_with_the_papers_times():
         stopped(above("nug30", 0, 1)),
         stopped(above("nug12", 0)),
         above("tai50a", 1, setting=4, seconds=400),
+        # The paper's times for these two are not those of the settings that it names.
+        above("tai100a", 1, setting=5, seconds=400),
+        above("sko49", 1, setting=3, seconds=4),
     ]
     got = rows(to_csv(agreement.times(analysed(records)[1]).table))
-    assert "nug12" not in got
+    assert set(got) == {"nug30", "tai50a", "Median"}
     # 0.9 minutes over 2 s, and 55 minutes over 400 s on 40 islands.
     assert (got["nug30"]["ratio"], got["tai50a"]["ratio"]) == ("27.0", "330.0")
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shlex
 import subprocess
 from html.parser import HTMLParser
@@ -89,6 +90,16 @@ def test_the_latex_compiles_and_names_stay_text(odd, tmp_path):
     # LaTeX draws an underscore as a rule, which is no character in the PDF.
     for expected in ("<b>a", "1&%", "=1+1", "[x]|", "(U+4E11)--", "</svg><script>", "Table 13."):
         assert expected in text
+
+
+def test_one_run_of_latex_puts_each_heading_over_its_column(odd, tmp_path):
+    def left_edges():
+        compiled(odd, tmp_path)
+        page = subprocess.check_output([tool("pdftotext"), "-bbox", tmp_path / "tables.pdf", "-"], text=True)
+        return [float(x) for x in re.findall(r'xMin="([\d.]+)"[^>]*>(?:Instance|BKS|Found)<', page)]
+
+    first, second = left_edges(), left_edges()
+    assert first and first == pytest.approx(second, abs=3)
 
 
 def test_the_page_loads_in_chromium_with_nothing_from_outside(odd, tmp_path):
