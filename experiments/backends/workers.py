@@ -18,8 +18,9 @@ from experiments.islands import Failure, Island, Outcome, Update, search
 from experiments.schedule import Schedule
 
 Message = Update | Outcome
-# What workers have to say, each message with the number of its worker.
-Inbox = queue.SimpleQueue[tuple[int, Message]]
+# What workers have to say, each message with the number of its worker. Not a SimpleQueue: in CPython
+# 3.11, its get() can sleep for ever if the timeout runs out during the call, as it does on a busy machine.
+Inbox = queue.Queue[tuple[int, Message]]
 
 
 class Worker(Protocol):
