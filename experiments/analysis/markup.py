@@ -118,7 +118,7 @@ def to_latex(table: Table) -> str:
         if not column.is_text:
             return "r"
         share = 0.3 if len(columns) > 2 else 0.45
-        long = any(len(row.get(column, Cell()).text) > _LATEX_WRAP for row in table.rows)
+        long = len(longest(column, table.rows).text) > _LATEX_WRAP
         return rf">{{\raggedright\arraybackslash}}p{{{share}\linewidth}}" if long else "l"
 
     head = [r"\toprule"]

@@ -60,6 +60,7 @@ def stored(committed):
     [
         "+setting=1 instance=tai20a",
         "+setting=1 instance=tai30b operator=spx stop_at=bks",
+        "+setting=1 instance=tai30b operator=obx stop_at=bks",
         "+setting=1 instance=tai35b stop_at=bks",
         "+setting=1 instance=tai64c stop_at=bks",
         "+setting=1 instance=tai30b operator=cohx stop_at=bks",
