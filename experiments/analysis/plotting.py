@@ -8,6 +8,7 @@ import math
 import re
 import textwrap
 import warnings
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,6 +43,7 @@ _STYLE = {
     # Names are the user's text: a dollar sign in one must not start a formula.
     "text.parse_math": False,
     "svg.fonttype": "none",
+    "svg.hashsalt": "",  # without one, ids are random
     # Many publishers refuse Matplotlib's default, Type 3.
     "pdf.fonttype": 42,
 }
@@ -52,6 +54,7 @@ _NEEDLESS = re.compile(
     r'| transform="rotate\(-0 [^"]*"'
     r'|; font-family: [^;"]*'
 )
+_ID = re.compile(r'(?:(?<= id=")|(?<=url\(#)|(?<=href="#))[^")]+')
 _INHERITED = 'stroke-linejoin="round" font-family="DejaVu Sans,Verdana,sans-serif"'
 
 
@@ -87,9 +90,7 @@ def deviation_y(axes: Axes, highest: float, lowest: float) -> None:
 def render(picture: Picture) -> tuple[str, bytes]:
     """Return a picture as SVG, which can also stand inside a web page, and as PDF."""
     svg, pdf = io.StringIO(), io.BytesIO()
-    # The salt keeps ids the same from run to run, and apart from picture to picture.
-    style = _STYLE | {"svg.hashsalt": picture.name}
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The SVG file keeps such characters, for the viewer's fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=picture.size, layout="constrained")
@@ -97,7 +98,7 @@ def render(picture: Picture) -> tuple[str, bytes]:
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None})
         figure.set_layout_engine("none")
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    return _compact(svg.getvalue()), pdf.getvalue()
+    return _renumbered(_compact(svg.getvalue()), picture.name), pdf.getvalue()
 
 
 def _compact(svg: str) -> str:
@@ -107,3 +108,17 @@ def _compact(svg: str) -> str:
     body = re.sub(r"<[^>]+>", lambda tag: _NEEDLESS.sub("", " ".join(tag[0].split())), body)
     body = re.sub(r"(<g>\s*)(<[^>]+/>|<text[^>]*>[^<]*</text>)\s*</g>|<g/>", r"\2", body)
     return re.sub(r"\n\s*<", "\n<", body).replace("<svg", f"<svg {_INHERITED}", 1)
+
+
+def _renumbered(svg: str, name: str) -> str:
+    """Return an SVG file with ids that are its own on a page of several, and the same on every processor.
+
+    Matplotlib's are hashes of coordinates, whose last bit depends on NumPy's instruction set.
+    """
+    prefix = f"i{zlib.crc32(name.encode()):08x}"
+    numbers: dict[str, int] = {}
+
+    def renamed(old: re.Match[str]) -> str:
+        return f"{prefix}{numbers.setdefault(old[0], len(numbers))}"
+
+    return re.sub(r"<[^>]+>", lambda tag: _ID.sub(renamed, tag[0]), svg)

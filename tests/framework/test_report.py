@@ -17,6 +17,7 @@ import qapsolver
 from experiments import run
 from experiments.analysis import checks, plotting
 from experiments.analysis.assemble import assemble
+from experiments.analysis.content import Picture
 from experiments.analysis.output import text_files
 from experiments.report import main
 from qapsolver import formats, library
@@ -128,6 +129,30 @@ def test_the_output_depends_on_the_records_alone(odd, tmp_path, monkeypatch):
     assert main([str(pack(tmp_path / "elsewhere", records_with_odd_names()[::-1])), "--out", str(out)]) == 0
     written = {path.relative_to(out): path.read_bytes() for path in out.rglob("*.*")}
     assert written == {p.relative_to(odd): p.read_bytes() for p in odd.rglob("*.*") if p.suffix != ".jsonl"}
+
+
+def test_a_figure_is_the_same_where_floats_round_differently():
+    def svg(name, left):
+        def draw(figure):
+            figure.set_layout_engine("none")
+            axes = figure.add_axes((left, 0.2, 0.5, 0.5))
+            axes.plot([1, 2], [3, 4], "o-")
+            axes.set_title('url(#p0123456789) id="m0123456789"')
+
+        return plotting.render(Picture(name, "", "", (3, 2), draw))[0]
+
+    def ids(drawing):
+        return {element.get("id") for element in ElementTree.fromstring(drawing).iter()} - {None}
+
+    drawing = svg("a", 0.2)
+    assert drawing == svg("a", 0.2 + 1e-15)
+    root = ElementTree.fromstring(drawing)
+    assert 'url(#p0123456789) id="m0123456789"' in root.itertext()
+    links = [value for element in root.iter() for value in element.attrib.values()]
+    links = {link.strip("url").strip("(#)") for link in links if re.match(r"url\(|#", link)}
+    assert links and links <= ids(drawing)
+    # Several figures stand on one page.
+    assert not ids(drawing) & ids(svg("b", 0.2))
 
 
 @pytest.mark.parametrize("costs", [[0, 0, 0, 0], [0, 1, 2, 3], [-5.5, -4.0, -3.0, 1.0]])
