@@ -7,6 +7,7 @@
  *   widen(from)         16-bit numbers loaded into 32-bit lanes
  *   add_dot(sum, x, y)  sum plus the two products of the 16-bit halves in each 32-bit lane
  * and if it sets BYTE_PRODUCTS, the same for unsigned bytes x and signed bytes y: byte_dot_16, add_byte_dot_32.
+ * If it sets LOOKS_UP, look_up(low, high, at) picks 16-bit lanes from two vectors, by `at` modulo their number.
  *
  * Integer lanes wrap round (-fwrapv), so only the deltas themselves must fit, not the steps to them.
  */

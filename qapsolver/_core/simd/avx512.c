@@ -18,6 +18,7 @@
 #define BYTES 64
 #define STRIP_VECTORS 2
 #define BYTE_PRODUCTS 1
+#define LOOKS_UP 1
 #define PASSES qap_avx512
 #include "vectors.h"
 
@@ -35,6 +36,10 @@ INLINE uint32_t bits_64(v_i64 truth) { return _mm512_movepi64_mask(RAW(truth)); 
 INLINE v_i32 exchange(v_i32 x, int bytes) {
     v_i32 lanes = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     return (v_i32)_mm512_permutexvar_epi32(RAW(lanes ^ (bytes / 4)), RAW(x));
+}
+
+INLINE v_i16 look_up(v_i16 low, v_i16 high, v_i16 at) {
+    return (v_i16)_mm512_permutex2var_epi16(RAW(low), RAW(at), RAW(high));
 }
 
 INLINE v_i16 byte_dot_16(v_i16 x, v_i16 y) { return (v_i16)_mm512_maddubs_epi16(RAW(x), RAW(y)); }

@@ -32,7 +32,25 @@ static void NAME(pack_panels)(qap_problem *p) {
     }
 }
 
+/* to[k] = from[site[k]]. All three rows are padded, and the padding of `to` stays zero. */
 INLINE void NAME(gather)(operand *restrict to, const operand *restrict from, const int32_t *restrict site, idx n) {
+#ifdef LOOKS_UP
+    if (sizeof(operand) == 2) { /* Look each vector of sites up in each pair of vectors of entries. */
+        const idx lanes = BYTES / 2;
+        const v_i16 *entries = (const v_i16 *)from;
+        v_i16 lane_numbers;
+        for (idx k = 0; k < lanes; k++) lane_numbers[k] = k;
+        for (idx k = 0; k < n; k += lanes) {
+            const v_i16 *sites = (const v_i16 *)(site + k);
+            v_i16 at = look_up(sites[0], sites[1], 2 * lane_numbers); /* their low halves */
+            v_i16 found = look_up(entries[0], entries[1], at);
+            for (idx v = 2; v * lanes < n; v += 2)
+                found = SELECT(at < (int16_t)(v * lanes), found, look_up(entries[v], entries[v + 1], at));
+            *(v_i16 *)(to + k) = found & (lane_numbers < (int16_t)(n - k));
+        }
+        return;
+    }
+#endif
     /* `volatile` keeps the compiler from assembling vectors lane by lane, which is slower. */
     volatile operand *each = to;
     idx k = 0;

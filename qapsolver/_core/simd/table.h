@@ -25,7 +25,7 @@ typedef struct {
 /* One walk's table. A held pair keeps its delta but is left out of the search for the least one. */
 typedef struct {
     const qap_problem *problem;
-    const int32_t *site; /* of each facility */
+    const int32_t *site; /* of each facility; a padded row */
     void *deltas;
     void *scratch;       /* QAP_SCRATCH_ROWS rows of `stride` 8-byte entries */
     int held_count;
