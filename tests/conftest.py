@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,14 @@ def isolated_cache(tmp_path_factory):
         patch.setenv("QAPSOLVER_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("QAPSOLVER_MIRRORS", "")  # no test may reach the network
         yield
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heard():
+    """A script's `&` starts pytest with SIGINT ignored, and every command under test would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

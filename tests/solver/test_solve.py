@@ -110,12 +110,8 @@ def test_ctrl_c_returns_the_best_so_far(algorithm, workers):
         if seen[0] is progress:
             os.kill(os.getpid(), signal.SIGINT)
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = solve(load("tai30a"), algorithm, workers=workers, progress=press_once)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
+    result = solve(load("tai30a"), algorithm, workers=workers, progress=press_once)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert result.stopped_by == "interrupt"
     assert result.cost <= seen[0].cost
 
